@@ -1,0 +1,1 @@
+"""Real-time EEG brain-computer interface with backward optimal transport."""

@@ -1,0 +1,1 @@
+"""Transport solvers and the per-trial adapters that keep a fixed classifier working."""

@@ -1,0 +1,1 @@
+"""Evaluation, statistics, offline preprocessing and reports."""

@@ -1,0 +1,1 @@
+"""The `bci-online` command."""

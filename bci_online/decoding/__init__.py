@@ -1,0 +1,1 @@
+"""Features and classifiers, as scikit-learn estimators."""

@@ -1,0 +1,1 @@
+"""The engine that joins the stages, and the jobs built on it."""

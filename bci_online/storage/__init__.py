@@ -1,0 +1,1 @@
+"""What reaches the disk: model file, recording, session folder and BIDS."""

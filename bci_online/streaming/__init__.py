@@ -1,0 +1,1 @@
+"""From raw samples to trial windows: acquisition, ring buffer, filters and events."""

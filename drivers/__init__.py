@@ -1,0 +1,1 @@
+"""Devices and wire formats: sample sources, trigger outputs and their mock counterparts."""

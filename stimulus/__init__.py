@@ -1,0 +1,1 @@
+"""The protocol as plain data, and the PsychoPy process that presents it."""
