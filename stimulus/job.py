@@ -1,0 +1,41 @@
+"""What the stimulus process is asked to do, and what it says back."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from drivers.settings import Settings
+from drivers.triggers.settings import TriggerSettings
+from stimulus.settings import DisplaySettings, ProtocolSettings
+
+MARKER_STREAM_NAME = "bci-online-markers"
+
+
+class Job(Settings):
+    """One presentation of a protocol."""
+
+    protocol: ProtocolSettings = ProtocolSettings()
+    display: DisplaySettings = DisplaySettings()
+    triggers: TriggerSettings = TriggerSettings()
+    classes: dict[str, int]  # Class name to cue code.
+    window_end_s: float = Field(default=0.0, ge=0, le=600)  # The task lasts this long after a cue.
+    n_trials: Annotated[int, Field(ge=1, le=100_000)] | None = None  # None: the whole protocol.
+    marker_source_id: str = Field(default=MARKER_STREAM_NAME, min_length=1)
+    decisions_source_id: str | None = None  # None: any stream of type "Decisions".
+    show_feedback: bool = False
+    log_path: Path
+
+
+class Report(Settings):
+    """One piece of news from the stimulus process.
+
+    `finished`, `aborted` and `died` are last words; exactly one of them ends a presentation.
+    """
+
+    kind: Literal["code", "warning", "paused", "resumed", "finished", "aborted", "died"]
+    text: str = ""  # The warning, the cause of death, or the phase that a code starts.
+    code: int | None = None
+    trial: int | None = None  # From 1; None outside a trial.
+    is_cue: bool = False
+    lsl_time: float | None = None  # The stamp of the code's marker.
