@@ -1,0 +1,58 @@
+"""The `[adaptation]`, `[feedback]` and `[continuous]` sections."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from drivers.settings import Settings
+
+Method = Literal["none", "botda-s", "botda-gl", "ea", "rpa", "sr", "fotda-s", "fotda-gl"]
+
+
+class TransportSettings(Settings):
+    """The terms of a transport problem. Both penalties are fractions of the median cost."""
+
+    entropy: float = Field(0.1, ge=0.001, le=100)  # lambda
+    group_lasso: float = Field(1.0, ge=0, le=100)  # eta, for the GL methods
+    masses: Literal["uniform", "balanced", "informed"] = "balanced"
+    mass_exponent: float = Field(1.0, ge=0, le=1000)  # for informed masses
+    selection: bool = False  # choose a calibration subset and both penalties after warm-up
+
+
+class AdaptationSettings(TransportSettings):
+    """How a new session is brought to the calibration data, without the current cue."""
+
+    method: Method = "botda-s"
+    warmup_trials: int = Field(20, ge=0, le=1000)
+    update: Literal["sample", "block"] = "sample"
+    block_trials: int = Field(20, ge=1, le=1000)
+    max_trials: int = Field(200, ge=4, le=1000)  # the newest trials that adaptation remembers
+    align: bool = False  # align covariances before the method
+
+    @property
+    def retrains(self) -> bool:
+        """Whether the method refits the classifier, and so is for comparison only."""
+        return self.method in ("sr", "fotda-s", "fotda-gl")
+
+    @property
+    def aligns(self) -> bool:
+        """Whether sessions are recoloured to the calibration's mean covariance."""
+        return self.method == "ea" or (self.align and self.method != "none")
+
+
+class FeedbackSettings(TransportSettings):
+    """What the participant sees; assisted feedback comes from BOTDA-GL, which is given the cue."""
+
+    mode: Literal["decoded", "assisted"] = "decoded"
+    selection: bool = True
+
+
+class ContinuousSettings(Settings):
+    """Cue-less decoding of sliding windows."""
+
+    enabled: bool = False
+    rate_hz: float = Field(4.0, ge=0.1, le=50)
+    learn_s: float = Field(60.0, ge=0, le=3600)  # clean signal from which the map is learned
+    smoothing_s: float = Field(0.5, ge=0, le=60)  # time constant of the probabilities' average
+    threshold: float = Field(0.7, gt=0, le=1)
+    dwell_s: float = Field(0.5, ge=0, le=60)  # time above the threshold before a class is active
