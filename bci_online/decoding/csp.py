@@ -6,7 +6,7 @@ from bci_online.decoding.base import Array, Labels, Windows
 from drivers.errors import InputError
 
 # Directions this far below the strongest are rounding noise: an average reference, a copied channel.
-_RANK_TOLERANCE = 1e-9
+RANK_TOLERANCE = 1e-9
 
 
 def covariances(windows: Array) -> Array:
@@ -25,7 +25,7 @@ def fit_csp(trial_covariances: Array, labels: Labels, *, n_filters: int, shrinka
     power, directions = np.linalg.eigh(means.mean(axis=0))
     if not power[-1] > 0:
         raise InputError("Every channel is flat in the chosen band. Check [signal] and the cap.")
-    basis = directions[:, power > _RANK_TOLERANCE * power[-1]]
+    basis = directions[:, power > RANK_TOLERANCE * power[-1]]
     rank = basis.shape[1]
     means = basis.T @ means @ basis
     level = np.trace(means, axis1=1, axis2=2)[:, None, None] / rank

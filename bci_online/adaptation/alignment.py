@@ -1,0 +1,49 @@
+"""Euclidean alignment (He and Wu 2020), recoloured so that the fixed spatial filters still apply.
+
+A session is whitened by its mean covariance and then given the calibration's. The map treats all
+directions of the whitened calibration space alike, so it does not depend on the channels' gains.
+"""
+
+import numpy as np
+
+from bci_online.decoding.base import Array, Windows
+from bci_online.decoding.csp import RANK_TOLERANCE, covariances
+
+# The reference counts as this much of a trial, which keeps the first estimates invertible.
+_PRIOR_TRIALS = 0.5
+
+
+def matrix_power(matrices: Array, exponent: float) -> Array:
+    """Raise symmetric matrices to a power inside their span; the null space maps to zero."""
+    values, vectors = np.linalg.eigh(matrices)
+    spanned = values > RANK_TOLERANCE * np.abs(values[..., -1:])
+    powers = np.where(spanned, values, 1) ** exponent * spanned
+    return (vectors * powers[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def mean_covariance(windows: Windows) -> Array:
+    """Return (bands, channels, channels), in the memory of one trial."""
+    return sum(map(covariances, windows), np.zeros(1)) / len(windows)
+
+
+class Aligner:
+    """A session's running mean covariance, and the `matrix` that takes it to `reference`."""
+
+    def __init__(self, reference: Array, memory_trials: int) -> None:
+        self._whiten, self._colour = matrix_power(reference, -0.5), matrix_power(reference, 0.5)
+        self._identity = np.broadcast_to(np.eye(reference.shape[-1]), reference.shape)
+        self._memory_trials = memory_trials
+        self._mean = np.zeros_like(reference)
+        self._trials = 0
+        self.matrix: Array = self._identity
+
+    def add(self, windows: Windows) -> None:
+        """Take in clean trials; past the memory's length, old ones fade exponentially."""
+        self._trials = max(len(windows), min(self._trials + len(windows), self._memory_trials))
+        self._mean += (mean_covariance(windows) - self._mean) * len(windows) / self._trials
+        whitened = self._whiten @ self._mean @ self._whiten
+        # The prior takes the session's own level, so that a change of gain is undone in full.
+        level = np.median(np.diagonal(whitened, axis1=1, axis2=2), axis=1)[:, None, None]
+        share = _PRIOR_TRIALS / (_PRIOR_TRIALS + self._trials)
+        whitened = (1 - share) * whitened + share * level * self._identity
+        self.matrix = self._colour @ matrix_power(whitened, -0.5) @ self._whiten

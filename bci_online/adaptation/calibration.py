@@ -1,0 +1,86 @@
+"""Training, and what the model keeps of the calibration data for adaptation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_online.adaptation.alignment import Aligner, mean_covariance
+from bci_online.adaptation.settings import AdaptationSettings
+from bci_online.decoding.base import Array, Arrays, Decoder, Labels, Windows
+from bci_online.decoding.csp import covariances, fit_csp
+
+_RPA_COMPONENTS = 8  # bounds the time of a refit, however large the cap
+
+Session = tuple[Windows, Labels]
+
+
+@dataclass(frozen=True)
+class SourceDomain:
+    """Enough of the calibration data for every method that keeps the classifier fixed."""
+
+    features: Array  # (trials, features)
+    labels: Labels
+    reference: Array  # (bands, channels, channels): the mean covariance
+    subspace: Array  # (bands, components, channels): the CSP components that RPA works in
+    covariances: Array  # (trials, bands, components, components)
+
+    def to_arrays(self) -> Arrays:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        """Rebuild it; raise `KeyError` or `ValueError` when the arrays do not fit together."""
+        source = cls(**{field.name: arrays[field.name] for field in fields(cls)})
+        trials, _ = source.features.shape
+        bands, components, channels = source.subspace.shape
+        if not (
+            source.labels.shape == (trials,)
+            and source.labels.dtype.kind == "i"
+            and 0 <= source.labels.min() < source.labels.max()
+            and source.reference.shape == (bands, channels, channels)
+            and source.covariances.shape == (trials, bands, components, components)
+            and all(np.isfinite(array).all() for array in source.to_arrays().values())
+        ):
+            raise ValueError("the calibration features do not fit together")
+        return source
+
+
+def align_sessions(
+    sessions: list[Session], settings: AdaptationSettings, reference: Array | None = None
+) -> list[Session]:
+    """Recolour each session to `reference`, by default their mean, where the method aligns.
+
+    Labels pass through unread.
+    """
+    if not settings.aligns:
+        return sessions
+    if reference is None:
+        means = [mean_covariance(windows) for windows, _ in sessions if len(windows)]
+        reference = np.mean(means, axis=0)
+    aligned = []
+    for windows, labels in sessions:
+        aligner = Aligner(reference, len(windows))
+        if len(windows):
+            aligner.add(windows)
+        aligned.append((aligner.matrix @ windows, labels))
+    return aligned
+
+
+def train(decoder: Decoder, sessions: list[Session], settings: AdaptationSettings) -> SourceDomain:
+    """Fit `decoder` in place on the sessions' clean trials."""
+    windows, labels = map(np.concatenate, zip(*align_sessions(sessions, settings), strict=True))
+    decoder.fit(windows, labels)
+    classes, counts = np.unique(labels, return_counts=True)
+    means = np.stack([mean_covariance(windows[labels == k]) for k in classes], axis=1)
+    banks = [fit_csp(band, classes, n_filters=_RPA_COMPONENTS, shrinkage=0.001) for band in means]
+    subspace = np.stack([bank[: min(map(len, banks))] for bank in banks])
+    return SourceDomain(
+        features=np.asarray(decoder.transform(windows), dtype=float),
+        labels=labels.astype(np.int64),
+        reference=np.average(means, axis=1, weights=counts),
+        subspace=subspace,
+        covariances=covariances(subspace @ windows),
+    )

@@ -1,0 +1,58 @@
+"""Which calibration trials take part in transport, and with what mass."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_online.adaptation.settings import TransportSettings
+from bci_online.decoding.base import Array, Decoder, Labels
+
+MAX_ANCHORS = 400  # bounds the time per trial, however long calibration was
+
+
+class Anchors(NamedTuple):
+    """Calibration trials onto which a session is transported."""
+
+    features: Array
+    labels: Labels
+    masses: Array  # positive, with sum 1
+
+
+def stratified_subset(labels: Labels, size: int, rng: np.random.Generator) -> Labels:
+    """Return the sorted indices of about `size` trials, as even among classes as counts allow."""
+    classes = np.unique(labels)
+    each = max(1, size // len(classes))
+    chosen = [rng.permutation(np.flatnonzero(labels == k))[:each] for k in classes]
+    return np.sort(np.concatenate(chosen))
+
+
+def weigh(decoder: Decoder, features: Array, labels: Labels, terms: TransportSettings) -> Anchors:
+    """Give each trial its mass, and leave out those that get none.
+
+    An informed mass is 0 for a misclassified trial, and otherwise the classifier's log-odds for
+    the trial's class (for LDA, its distance from the boundary) to the power `mass_exponent`.
+    """
+    masses = np.ones(len(labels))
+    if terms.masses == "informed":
+        scores = np.log(np.maximum(decoder.classify(features), 1e-12))
+        own = decoder.classes_ == labels[:, None]
+        margins = np.maximum(scores[own] - np.where(own, -np.inf, scores).max(axis=1), 0)
+        for members in own.T:
+            if margins[members].any():  # a class that is never recognised keeps even masses
+                relative = margins[members] / margins[members].max()
+                masses[members] = np.where(relative > 0, relative**terms.mass_exponent, 0)
+    kept = masses > 1e-6
+    features, labels, masses = features[kept], labels[kept], masses[kept]
+    if terms.masses != "uniform":
+        masses /= np.bincount(labels, masses)[labels]
+    return Anchors(features, labels, masses / masses.sum())
+
+
+def all_anchors(
+    decoder: Decoder, features: Array, labels: Labels, terms: TransportSettings
+) -> Anchors:
+    """Return the whole calibration set, or a seeded sample of a very large one."""
+    if len(labels) > MAX_ANCHORS:
+        chosen = stratified_subset(labels, MAX_ANCHORS, np.random.default_rng(0))
+        features, labels = features[chosen], labels[chosen]
+    return weigh(decoder, features, labels, terms)
