@@ -1,0 +1,34 @@
+"""The `[preprocess]` section."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from drivers.settings import MAX_CHANNELS, MAX_RATE_HZ, Settings
+
+
+class PreprocessSettings(Settings):
+    """The defaults suit OpenNeuro ds003626."""
+
+    montage: str = "biosemi128"
+    trials_per_run: int = Field(40, ge=4, le=1000, multiple_of=4)
+    reference: tuple[str, ...] = Field(("EXG1", "EXG2"), min_length=1)
+    band: tuple[float, float] = (0.5, 100.0)  # Hz
+    notch: float = Field(50.0, ge=0, le=1000)  # Hz; 0 for none
+    rate: float = Field(256.0, ge=128, le=MAX_RATE_HZ)  # Hz, after decimation
+    ica_components: int = Field(40, ge=2, le=MAX_CHANNELS)
+    ica_channels: tuple[str, ...] = ("EXG3", "EXG4", "EXG5", "EXG6", "EXG7", "EXG8")
+    ica_correlation: float = Field(0.5, gt=0, le=1)
+    emg_channels: tuple[str, ...] = Field(("EXG7", "EXG8"), min_length=1)
+
+    @model_validator(mode="after")
+    def _check_frequencies(self) -> Self:
+        low_hz, high_hz = self.band
+        if not (0.1 <= low_hz <= 8 and 30 <= high_hz <= 0.45 * self.rate):
+            raise ValueError(
+                f"band must start between 0.1 and 8 Hz and end between 30 and "
+                f"{0.45 * self.rate:g} Hz (0.45 x rate), not at {low_hz:g} and {high_hz:g} Hz"
+            )
+        if 0 < self.notch < 10:
+            raise ValueError(f"notch must be the mains frequency or 0, not {self.notch:g} Hz")
+        return self
