@@ -1,6 +1,7 @@
 """Channel labels: the many spellings of one electrode, and what kind of channel a label means."""
 
 import re
+import unicodedata
 
 from drivers.source import ChannelKind
 
@@ -13,9 +14,15 @@ _SENSOR = re.compile(
 _TRIGGER = re.compile(r"STATUS|TRIG(GER)?S?\s?\d*|TRG|STIM?\s?\d*", re.IGNORECASE)
 
 
+def stored_label(label: str) -> str:
+    """Return a label as a BDF header can hold it: 16 printable ASCII characters."""
+    plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode()
+    return re.sub(r"[^ -~]", " ", plain).strip()[:16].strip()
+
+
 def canonical(label: str) -> str:
     """Reduce a label to the form on which channels are matched: `EEG:c3..` gives `C3`."""
-    name = label.strip().strip(".").upper()
+    name = stored_label(label).strip(".").upper()
     name = re.sub(r"^EEG[:\-_ ]\s*(?=[A-Z])", "", name)
     name = re.sub(r"-REF$", "", name)
     return re.sub(r"^EX(?=\d+$)", "EXG", name)
