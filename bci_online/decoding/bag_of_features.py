@@ -1,0 +1,84 @@
+"""A bag of features with multinomial naive Bayes, as published for imagined speech."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_online.decoding.base import Array, Arrays, Decoder, Labels, Windows
+from bci_online.decoding.codebook import fit_codebook, histograms
+from bci_online.decoding.folds import balanced_accuracy, inner_folds
+from bci_online.decoding.genetic import decode, encode, search_bag
+from bci_online.decoding.lda import softmax
+from bci_online.decoding.settings import DEFAULTS, BagSettings, SearchSettings
+
+
+class BagOfFeatures(Decoder):
+    """One codebook for all channels, and one histogram for each.
+
+    `bag_` holds the parameters in use: `bag`, or what the search found from the training trials.
+    """
+
+    def __init__(
+        self,
+        bag: BagSettings = DEFAULTS.bag,
+        search: SearchSettings = DEFAULTS.search,
+        *,
+        seed: int = 0,
+    ) -> None:
+        self.bag = bag
+        self.search = search
+        self.seed = seed
+
+    def fit(self, X: Windows, y: Labels) -> Self:
+        from sklearn.naive_bayes import MultinomialNB
+
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        self.bag_ = self.bag
+        if self.search.enabled:
+            folds = inner_folds(labels, purpose="The genetic search ([decoder.search])")
+            score = partial(_inner_accuracy, X, labels, folds, self.seed)
+            self.bag_ = search_bag(
+                score, self.bag, self.search, window_samples=X.shape[-1], seed=self.seed
+            )
+        self.codebook_ = fit_codebook(X, labels, self.bag_, seed=self.seed)
+        bayes = MultinomialNB(fit_prior=False).fit(self.transform(X), labels)
+        # Overlapping segments count each sample several times. Undoing that changes no decision,
+        # and keeps the confidence from being 1 on nearly every trial.
+        overlap = self.bag_.segment_samples / self.bag_.step_samples
+        self.weights_ = np.ascontiguousarray(bayes.feature_log_prob_.T) / overlap
+        return self
+
+    def transform(self, X: Windows) -> Array:
+        return histograms(X, self.codebook_, self.bag_)
+
+    def classify(self, features: Array) -> Array:
+        return softmax(features @ self.weights_)
+
+    def to_arrays(self) -> Arrays:
+        return {
+            "classes": self.classes_,
+            "bag": np.array(encode(self.bag_)),
+            "codebook": self.codebook_,
+            "weights": self.weights_,
+        }
+
+    def load_arrays(self, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        self.classes_ = arrays["classes"]
+        self.bag_ = decode(arrays["bag"])
+        self.codebook_ = arrays["codebook"]
+        self.weights_ = arrays["weights"]
+        return self
+
+
+def _inner_accuracy(
+    windows: Windows, labels: Labels, folds: list[NDArray[np.bool_]], seed: int, bag: BagSettings
+) -> float:
+    """Return the balanced accuracy of `bag`, with the codebook refitted in every fold."""
+    decisions = np.empty_like(labels)
+    for held in folds:
+        decoder = BagOfFeatures(bag, seed=seed).fit(windows[~held], labels[~held])
+        decisions[held] = decoder.predict(windows[held])
+    return balanced_accuracy(labels, decisions)
