@@ -7,6 +7,7 @@ from pydantic import Field
 
 from drivers.settings import Settings
 from drivers.triggers.settings import TriggerSettings
+from stimulus.schedule import Schedule, build_schedule
 from stimulus.settings import DisplaySettings, ProtocolSettings
 
 MARKER_STREAM_NAME = "bci-online-markers"
@@ -25,6 +26,15 @@ class Job(Settings):
     decisions_source_id: str | None = None  # None: any stream of type "Decisions".
     show_feedback: bool = False
     log_path: Path
+
+    def schedule(self) -> Schedule:
+        return build_schedule(
+            self.protocol,
+            self.classes,
+            n_trials=self.n_trials,
+            show_feedback=self.show_feedback,
+            window_end_s=self.window_end_s,
+        )
 
 
 class Report(Settings):

@@ -60,11 +60,11 @@ class InpoutPort:
     """A Windows parallel port, written by its I/O address."""
 
     def __init__(self, address: int) -> None:
-        assert sys.platform == "win32"
         self.label = f"parallel port {address:#x}"
         self._address = address
         try:
-            self._driver = ctypes.WinDLL("inpoutx64")
+            # 64-bit Windows has one calling convention, so CDLL serves as well as WinDLL.
+            self._driver = ctypes.CDLL("inpoutx64")
         except OSError as error:
             raise InputError(
                 f"Cannot open {self.label}: inpoutx64.dll did not load. "

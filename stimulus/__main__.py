@@ -1,0 +1,86 @@
+"""The stimulus process. `stimulus.supervisor` starts it and sends it its job."""
+
+import gc
+import os
+import signal
+import sys
+import time
+import traceback
+from contextlib import ExitStack, closing
+from typing import Any
+
+from drivers.errors import InputError
+from drivers.triggers.outputs import open_triggers
+from stimulus.feedback import DecisionInlet
+from stimulus.flip_log import FlipLog
+from stimulus.job import MARKER_STREAM_NAME, Report
+from stimulus.link import Link
+from stimulus.pacing import Pacer
+from stimulus.presenter import Presenter
+from stimulus.screen import Screen
+
+_LAST_MARKER_S = 0.25  # An outlet that closes takes its unsent markers with it.
+
+
+def _load_lsl() -> Any:
+    try:
+        import pylsl
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"Sending markers needs pylsl, which did not load ({error}). "
+            "Run: pip install --force-reinstall pylsl"
+        ) from error
+    return pylsl
+
+
+def _present(link: Link) -> bool:
+    job, schedule, pylsl = link.job, link.job.schedule(), _load_lsl()
+    with ExitStack() as stack:
+        triggers = stack.enter_context(closing(open_triggers(job.triggers)))
+        markers = pylsl.StreamOutlet(
+            pylsl.StreamInfo(MARKER_STREAM_NAME, "Markers", 1, 0, "string", job.marker_source_id)
+        )
+        decisions = None
+        if job.show_feedback:
+            decisions = DecisionInlet(job.decisions_source_id, link.warn_once)
+            stack.callback(decisions.close)
+        screen = stack.enter_context(closing(Screen(job.display, schedule.protocol)))
+        pacer = Pacer(screen.flip, pylsl.local_clock)
+        description = {
+            "refresh_hz": pacer.refresh_hz,
+            **job.model_dump(mode="json", include={"protocol", "display", "triggers"}),
+        }
+        log = stack.enter_context(closing(FlipLog(job.log_path, description, link.warn_once)))
+        presenter = Presenter(job, schedule, link, screen, pacer, triggers, markers, decisions, log)
+        gc.freeze()  # A full collection of PsychoPy's objects would take several frames.
+        link.ready()
+        if not pacer.synced:
+            link.warn_once(
+                "Flips do not wait for the screen, so phases are timed by the clock and a cue may "
+                "appear a frame after its code. Turn on vertical sync in the graphics driver."
+            )
+        finished = presenter.run()
+        time.sleep(_LAST_MARKER_S)
+    return finished
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the supervisor's to act on.
+    sys.setswitchinterval(0.0005)  # The trigger threads must not wait 5 ms for their turn.
+    link = Link()
+    status = 0
+    try:
+        link.report(Report(kind="finished" if _present(link) else "aborted"))
+    except InputError as error:
+        link.report(Report(kind="died", text=str(error)))
+        status = 2
+    except Exception:
+        traceback.print_exc()
+        status = 1
+    link.close()
+    sys.stderr.flush()
+    os._exit(status)  # A normal exit can hang or crash on threads that are inside liblsl.
+
+
+if __name__ == "__main__":
+    main()

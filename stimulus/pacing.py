@@ -1,0 +1,91 @@
+"""Land each flip when it is due, whether or not flips wait for the screen's refresh."""
+
+import time
+from collections.abc import Callable
+from itertools import pairwise
+from statistics import median
+
+_NOMINAL_FRAME_S = 1 / 60
+_FRAME_RANGE_S = (1 / 500, 1 / 23)
+_PROBE_FLIPS = 12
+_POLL_S = 0.01
+_REPAINT_S = 1.0  # Often enough to mend a window that was covered.
+
+
+class Pacer:
+    """Times the flips of one window.
+
+    With vertical sync it flips on every frame and counts the ones it misses. Without, it sleeps,
+    flips when the picture changes, and counts each 60th of a second that such a flip is late.
+    """
+
+    def __init__(
+        self,
+        flip: Callable[[], None],
+        clock: Callable[[], float],
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        self._flip, self.now, self._sleep = flip, clock, sleep
+        self._dropped = 0
+        self._due: float | None = None
+        self._period_s, spread_s = self._probe(0.0)
+        # Slow drawing can pass for a refresh rate. Only a real one hides a pause between flips.
+        self.synced = (
+            _FRAME_RANGE_S[0] < self._period_s < _FRAME_RANGE_S[1]
+            and spread_s < 0.1 * self._period_s
+            and abs(self._probe(self._period_s / 3)[0] / self._period_s - 1) < 0.1
+        )
+        self._last_flip = self.now()
+
+    @property
+    def refresh_hz(self) -> float | None:
+        return 1 / self._period_s if self.synced else None
+
+    @property
+    def early_s(self) -> float:
+        """The most by which the flip after a `hold` can come before it is due."""
+        return self._period_s / 2 if self.synced else self._period_s
+
+    def flip(self) -> tuple[float, int]:
+        """Show a new picture. Returns the flip's time and the frames dropped since the last."""
+        self._repaint()
+        if not self.synced and self._due is not None:
+            self._dropped += max(0, int((self._last_flip - self._due) / _NOMINAL_FRAME_S))
+        dropped, self._dropped, self._due = self._dropped, 0, None
+        return self._last_flip, dropped
+
+    def hold(self, due: float, interrupted: Callable[[], bool]) -> None:
+        """Keep the picture up until a flip started now would land at `due`, or an interruption."""
+        lead_s = self._period_s + (self.early_s if self.synced else 0)
+        while not interrupted():
+            left_s = due - lead_s - self.now()
+            if left_s <= 0:
+                self._due = due
+                return
+            stale = self.now() - self._last_flip > _REPAINT_S
+            if self.synced:
+                if self._repaint() < self._period_s / 4:
+                    self._sleep(self._period_s / 2)  # A minimised window stops blocking.
+            elif stale and left_s > _REPAINT_S / 2:
+                self._repaint()
+            else:
+                self._sleep(min(_POLL_S, max(left_s, 1e-4)))
+
+    def _repaint(self) -> float:
+        self._flip()
+        previous, self._last_flip = self._last_flip, self.now()
+        interval_s = self._last_flip - previous
+        if self.synced:
+            self._dropped += max(0, round(interval_s / self._period_s) - 1)
+        return interval_s
+
+    def _probe(self, pause_s: float) -> tuple[float, float]:
+        """The median time between flips, and its median deviation."""
+        times = []
+        for _ in range(_PROBE_FLIPS):
+            self._sleep(pause_s)
+            self._flip()
+            times.append(self.now())
+        intervals = [later - earlier for earlier, later in pairwise(times)]
+        period_s = median(intervals)
+        return period_s, median(abs(interval - period_s) for interval in intervals)

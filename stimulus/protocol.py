@@ -1,0 +1,148 @@
+"""A protocol file: the phases of a session, as plain data."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, ValidationError, model_validator
+
+from drivers.errors import InputError
+from drivers.settings import Settings
+from drivers.triggers.outputs import MAX_CODE
+from stimulus.settings import Language
+from stimulus.words import Direction
+
+BUILT_IN = Path(__file__).parent.parent / "configs" / "protocols"
+_MAX_FILE_BYTES = 256 * 1024
+
+Text = str | dict[Language, str]
+_Code = Annotated[int, Field(ge=1, le=MAX_CODE)]
+_Seconds = Annotated[float, Field(gt=0, le=3600)]
+_Count = Annotated[int, Field(ge=1, le=1000)]
+_Color = Annotated[str, Field(pattern=r"^#[0-9a-fA-F]{6}$")]
+
+
+def in_language(text: Text, language: Language) -> str:
+    """The text in that language, or else in the one it was written in."""
+    return text if isinstance(text, str) else text.get(language, next(iter(text.values()), ""))
+
+
+class Phase(Settings):
+    """One picture, held for a fixed time or for one drawn from a range."""
+
+    name: str = Field(min_length=1)
+    seconds: _Seconds | tuple[_Seconds, _Seconds]
+    code: _Code | None = None
+    show: Literal["blank", "cross", "dot", "blue-dot", "text", "run", "cue"] = "blank"
+    text: Text = ""
+    role: Literal["cue", "task", "feedback"] | None = None
+
+
+class Condition(Settings):
+    """What a run's trials ask for, announced at its start."""
+
+    code: _Code
+    seconds: _Seconds
+    text: Text
+    questions: bool = False
+
+
+class Question(Settings):
+    """The attention check: which direction was cued last?"""
+
+    code: _Code
+    every: tuple[_Count, _Count]
+    answer_codes: dict[Direction, _Code] = Field(min_length=len(get_args(Direction)))
+    verdict_seconds: _Seconds
+    text: Text
+
+
+_Phases = Annotated[tuple[Phase, ...], Field(max_length=12)]
+
+
+class Protocol(Settings):
+    """A session: `start`, runs of `run_start`, `trial`s and `run_end`, then `end`."""
+
+    format_version: Literal[1]
+    runs: int = Field(ge=1, le=100)
+    trials_per_run: _Count
+    max_repeats: int | None = Field(default=None, ge=2)
+    cue_shape: Literal["arrow", "triangle", "word"] = "arrow"
+    background: _Color = "#303030"
+    text_color: _Color = "#ffffff"
+    classes: dict[str, _Code] = Field(default_factory=dict)
+    labels: dict[str, Text] = Field(default_factory=dict)
+    conditions: dict[str, Condition] = Field(default_factory=dict)
+    run_conditions: tuple[str, ...] = ()
+    question: Question | None = None
+    start: _Phases = ()
+    run_start: _Phases = ()
+    trial: _Phases
+    run_end: _Phases = ()
+    between_runs: _Phases = ()
+    end: _Phases = ()
+
+    @property
+    def _outside_trials(self) -> tuple[Phase, ...]:
+        return (*self.start, *self.run_start, *self.run_end, *self.between_runs, *self.end)
+
+    @property
+    def other_codes(self) -> set[int]:
+        """Every code that is not a cue's."""
+        codes = [phase.code for phase in (*self.trial, *self._outside_trials)]
+        codes += [condition.code for condition in self.conditions.values()]
+        if self.question:
+            codes += [self.question.code, *self.question.answer_codes.values()]
+        return {code for code in codes if code}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        roles = [phase.role for phase in self.trial]
+        if roles.count("cue") != 1 or self.trial[roles.index("cue")].code:
+            raise ValueError('give exactly one [[trial]] phase role = "cue", and give it no code')
+        cue, tasks = roles.index("cue"), roles.count("task")
+        if roles[cue + 1 : cue + 1 + tasks] != ["task"] * tasks or "feedback" in roles[:cue]:
+            raise ValueError('put the "task" phases straight after the cue, and "feedback" later')
+        if any(phase.role or phase.show == "cue" for phase in self._outside_trials):
+            raise ValueError('only [[trial]] phases may have a role or show = "cue"')
+        if unknown := set(self.run_conditions) - set(self.conditions):
+            raise ValueError(f"run_conditions names {min(unknown)}; add it under [conditions]")
+        if self.question is None and any(each.questions for each in self.conditions.values()):
+            raise ValueError("a condition has questions = true; add a [question] table")
+        return self
+
+
+def load_protocol(name: str) -> Protocol:
+    """Read a built-in protocol by name, or a protocol file by its path."""
+    built_in = {path.stem: path for path in sorted(BUILT_IN.glob("*.toml"))}
+    try:
+        with built_in.get(name, Path(name)).expanduser().open("rb") as file:
+            content = file.read(_MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No protocol {name}. Set protocol.name to one of {', '.join(built_in)}, "
+            "or to the path of a readable protocol file."
+        ) from error
+    if len(content) > _MAX_FILE_BYTES:
+        raise InputError(f"{name} is too large for a protocol file. Check protocol.name.")
+    try:
+        return Protocol.model_validate(tomllib.loads(_decode(content)))
+    except ValidationError as error:
+        # A misspelt key also makes the right one go missing; the misspelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        where = ".".join(map(str, fault["loc"]))
+        cause = ": ".join(filter(None, (where, fault["msg"].removeprefix("Value error, "))))
+        raise InputError(f"Protocol {name}: {cause}. See docs/protocols.md.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"Protocol {name} is not valid TOML: {error}. Mend the file.") from error
+
+
+def _decode(content: bytes) -> str:
+    """Read whichever encoding Notepad saved."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252")
