@@ -32,6 +32,7 @@ class Aligner:
     def __init__(self, reference: Array, memory_trials: int) -> None:
         self._whiten, self._colour = matrix_power(reference, -0.5), matrix_power(reference, 0.5)
         self._identity = np.broadcast_to(np.eye(reference.shape[-1]), reference.shape)
+        self._rank = np.trace(self._whiten @ self._colour, axis1=1, axis2=2)[:, None, None]
         self._memory_trials = memory_trials
         self._mean = np.zeros_like(reference)
         self._trials = 0
@@ -41,9 +42,14 @@ class Aligner:
         """Take in clean trials; past the memory's length, old ones fade exponentially."""
         self._trials = max(len(windows), min(self._trials + len(windows), self._memory_trials))
         self._mean += (mean_covariance(windows) - self._mean) * len(windows) / self._trials
+
+    def fit(self) -> None:
+        """Bring `matrix` up to date with the trials added."""
+        if not self._mean.any():
+            return
         whitened = self._whiten @ self._mean @ self._whiten
         # The prior takes the session's own level, so that a change of gain is undone in full.
-        level = np.median(np.diagonal(whitened, axis1=1, axis2=2), axis=1)[:, None, None]
+        level = np.trace(whitened, axis1=1, axis2=2)[:, None, None] / self._rank
         share = _PRIOR_TRIALS / (_PRIOR_TRIALS + self._trials)
         whitened = (1 - share) * whitened + share * level * self._identity
         self.matrix = self._colour @ matrix_power(whitened, -0.5) @ self._whiten

@@ -65,6 +65,7 @@ def align_sessions(
         aligner = Aligner(reference, len(windows))
         if len(windows):
             aligner.add(windows)
+            aligner.fit()
         aligned.append((aligner.matrix @ windows, labels))
     return aligned
 

@@ -104,7 +104,6 @@ def _newton_step(problem: _Problem, plan: Array) -> tuple[Array, Array, float, A
     classes = np.arange(1, len(coupling))
     blocks[:, 0, 0] = give.sum(axis=0) * (1 + 1e-9)  # prices are free up to a constant
     blocks[:, 0, 1:] = blocks[:, 1:, 0] = (members @ pull).T
-    # A norm's exact curvature makes this block indefinite: see the sign in `_eliminate`.
     blocks[:, classes, classes] = -(members @ pull).T
     targets = np.einsum("kij,ij->jk", coupling, gradient)
     row_prices, unknowns = _eliminate(give.sum(axis=1), coupling, blocks, targets)
@@ -125,10 +124,10 @@ def _eliminate(
         system = -(flat / diagonal) @ flat.T
         index = np.arange(n_columns)
         system.reshape(n_columns, size, n_columns, size)[index, :, index] += blocks
-        unknowns = np.linalg.solve(system, targets.ravel())
+        unknowns = np.asarray(np.linalg.solve(system, targets.ravel()), float)
         return -(unknowns @ flat) / diagonal, unknowns.reshape(n_columns, size)
     inverses = np.linalg.inv(blocks)
     reduced = (inverses @ by_column).reshape(-1, n_rows)
     row_prices = np.linalg.solve(np.diag(diagonal) - flat.T @ reduced, -targets.ravel() @ reduced)
     alone = np.einsum("jkl,jl->jk", inverses, targets)
-    return row_prices, alone - (reduced @ row_prices).reshape(n_columns, size)
+    return np.asarray(row_prices, float), alone - (reduced @ row_prices).reshape(n_columns, size)

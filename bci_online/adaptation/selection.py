@@ -1,59 +1,67 @@
 """The published choice of a calibration subset and of both penalties (Peterson et al. 2022)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from bci_online.adaptation import group_lasso, sinkhorn
 from bci_online.adaptation.calibration import SourceDomain
+from bci_online.adaptation.costs import cost_unit
 from bci_online.adaptation.masses import Anchors, stratified_subset, weigh
 from bci_online.adaptation.settings import TransportSettings
 from bci_online.decoding.base import Array, Decoder, Labels
 
-SUBSETS = 20
-GRID = (0.1, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0)
+_SUBSET_TRIALS = 20
 _MAX_TRIALS = 40  # bounds the search after a long warm-up
 
 
-def cost_unit(cost: Array) -> float:
-    """Return the median cost, or a positive stand-in when most points coincide."""
-    flat = cost.ravel()
-    return float(np.partition(flat, len(flat) // 2)[len(flat) // 2] or flat.mean() or 1.0)
+class Choice(NamedTuple):
+    """What a session is transported onto, and under which penalties."""
+
+    anchors: Anchors
+    entropy: float
+    group_lasso: float
 
 
 def select(
     decoder: Decoder,
     source: SourceDomain,
     terms: TransportSettings,
+    cost_of: Callable[[Array, Array], Array],
     features: Array,
     cues: Labels,
     *,
     grouped: bool,
-    subsets: int = SUBSETS,
-    grid: Sequence[float] = GRID,
-) -> tuple[Anchors, float, float]:
-    """Return the anchors, entropy and group lasso under which most warm-up trials match their cue.
+) -> Choice:
+    """Return the choice under which most warm-up trials match their cue.
 
     The subset is chosen first, under the configured penalties, and then the penalties on that
-    subset. Among equals the first wins: the earliest subset and the smallest penalties.
+    subset. Twenty trials leave many ties: the pair nearest to the configured one wins them.
     """
     features, cues = features[-_MAX_TRIALS:], cues[-_MAX_TRIALS:]
     rows = np.full(len(cues), 1 / len(cues))
 
-    def hits(anchors: Anchors, entropy: float, eta: float) -> int:
-        cost = cdist(features, anchors.features, "sqeuclidean")
+    def hits(choice: Choice) -> int:
+        anchors, entropy, eta = choice
+        cost = cost_of(features, anchors.features)
         cost /= cost_unit(cost)
         if grouped:
-            plan = group_lasso.solve(cost, cues, rows, anchors.masses, entropy, eta).plan
+            plan, _ = group_lasso.solve(cost, cues, rows, anchors.masses, entropy, eta)
         else:
-            plan = sinkhorn.solve(cost, rows, anchors.masses, entropy).plan
+            plan, _ = sinkhorn.solve(cost, rows, anchors.masses, entropy)
         probabilities = decoder.classify(plan @ anchors.features * len(cues))
         return int((decoder.classes_[probabilities.argmax(axis=1)] == cues).sum())
 
     rng = np.random.default_rng(0)
-    draws = (stratified_subset(source.labels, max(20, len(cues)), rng) for _ in range(subsets))
-    candidates = (weigh(decoder, source.features[i], source.labels[i], terms) for i in draws)
-    anchors = max(candidates, key=lambda each: hits(each, terms.entropy, terms.group_lasso))
-    pairs = [(entropy, eta) for entropy in grid for eta in (grid if grouped else [0.0])]
-    return anchors, *max(pairs, key=lambda pair: hits(anchors, *pair))
+    size = max(_SUBSET_TRIALS, len(cues))
+    draws = (stratified_subset(source.labels, size, rng) for _ in range(terms.selection_subsets))
+    subsets = (weigh(decoder, source.features[i], source.labels[i], terms) for i in draws)
+    configured = terms.entropy, terms.group_lasso
+    anchors = max((Choice(subset, *configured) for subset in subsets), key=hits).anchors
+    pairs = sorted(
+        product(terms.selection_grid, terms.selection_grid if grouped else configured[1:]),
+        key=lambda pair: np.abs(np.log(np.add(pair, 1e-6) / np.add(configured, 1e-6))).sum(),
+    )
+    return max((Choice(anchors, *pair) for pair in pairs), key=hits)

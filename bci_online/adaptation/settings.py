@@ -1,22 +1,28 @@
 """The `[adaptation]`, `[feedback]` and `[continuous]` sections."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from drivers.settings import Settings
 
 Method = Literal["none", "botda-s", "botda-gl", "ea", "rpa", "sr", "fotda-s", "fotda-gl"]
+Penalty = Annotated[float, Field(ge=0.001, le=100)]
 
 
 class TransportSettings(Settings):
     """The terms of a transport problem. Both penalties are fractions of the median cost."""
 
-    entropy: float = Field(0.1, ge=0.001, le=100)  # lambda
+    cost: Literal["euclidean", "discriminant"] = "euclidean"
+    entropy: Penalty = 0.1  # lambda
     group_lasso: float = Field(1.0, ge=0, le=100)  # eta, for the GL methods
     masses: Literal["uniform", "balanced", "informed"] = "balanced"
     mass_exponent: float = Field(1.0, ge=0, le=1000)  # for informed masses
     selection: bool = False  # choose a calibration subset and both penalties after warm-up
+    selection_subsets: int = Field(20, ge=1, le=100)
+    selection_grid: tuple[Penalty, ...] = Field(
+        (0.1, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0), min_length=1, max_length=10
+    )
 
 
 class AdaptationSettings(TransportSettings):
@@ -27,7 +33,7 @@ class AdaptationSettings(TransportSettings):
     update: Literal["sample", "block"] = "sample"
     block_trials: int = Field(20, ge=1, le=1000)
     max_trials: int = Field(200, ge=4, le=1000)  # the newest trials that adaptation remembers
-    align: bool = False  # align covariances before the method
+    align: bool = False  # align covariances before transport
 
     @property
     def retrains(self) -> bool:
@@ -37,7 +43,12 @@ class AdaptationSettings(TransportSettings):
     @property
     def aligns(self) -> bool:
         """Whether sessions are recoloured to the calibration's mean covariance."""
-        return self.method == "ea" or (self.align and self.method != "none")
+        return self.method == "ea" or (self.align and self.method not in ("none", "rpa", "sr"))
+
+    def refits_after(self, cues: int) -> bool:
+        """Whether adaptation is brought up to date once this many cues have passed."""
+        step = self.block_trials if self.update == "block" else 1
+        return cues >= self.warmup_trials and (cues - self.warmup_trials) % step == 0
 
 
 class FeedbackSettings(TransportSettings):

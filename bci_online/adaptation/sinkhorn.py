@@ -7,14 +7,15 @@ Sinkhorn scaling from a warm start (Cuturi 2013), Newton's method in the log dom
 import os
 import sys
 from types import ModuleType
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bci_online.decoding.base import Array
 
 TOLERANCE = 1e-7  # on the mass that a marginal misplaces, out of 1
-_MAX_SCALINGS = 200
+_MAX_SCALINGS = 120
+_BOOST_EVERY = 15  # scalings cost about as much as one new boost
 _MAX_NEWTON_STEPS = 60
 _LOG_FLOOR = -300.0  # keeps kernels clear of subnormal numbers, which are slow
 
@@ -26,6 +27,24 @@ class Solution(NamedTuple):
     potential: Array  # (columns,): the warm start of a similar problem
 
 
+class Boost(NamedTuple):
+    """Turns a Sinkhorn step `s` into the Newton step `s + left @ right @ s` near a known plan."""
+
+    left: Array
+    right: Array
+
+    @classmethod
+    def at(cls, plan: Array) -> Self:
+        """Invert the linearised iteration on the plan's smaller side."""
+        rows, columns = plan.sum(axis=1), plan.sum(axis=0)
+        # Both factors leave out the constant, which changes no plan and has no inverse.
+        to_rows, to_columns = plan / rows[:, None] - columns, plan.T / columns[:, None] - rows
+        size = min(plan.shape)
+        loop = to_rows @ to_columns if size == len(rows) else to_columns @ to_rows
+        inverse = np.linalg.inv(1.001 * np.eye(size) - loop)  # damped: plans can fall into blocks
+        return cls(to_columns, inverse @ to_rows) if size == len(rows) else cls(inverse, loop)
+
+
 def kernel(cost: Array, reg: float, potential: Array) -> Array:
     """Return exp((potential - cost) / reg), each row scaled to peak at 1 so that none vanishes."""
     exponent = potential - cost
@@ -34,31 +53,47 @@ def kernel(cost: Array, reg: float, potential: Array) -> Array:
     return np.exp(np.maximum(exponent, _LOG_FLOOR, out=exponent), out=exponent)
 
 
-def scale(weights: Array, rows: Array, columns: Array) -> tuple[Array, Array] | None:
+def scale(
+    weights: Array, rows: Array, columns: Array, boost: Boost | None = None
+) -> tuple[Array, Array] | None:
     """Return u and v that give `diag(u) weights diag(v)` the marginals, if Sinkhorn finds them."""
     v = np.ones(len(columns))
-    for _ in range(_MAX_SCALINGS // 2):
-        v = columns / (rows / weights.dot(v)).dot(weights)
+    previous = np.inf
+    for iteration in range(1, _MAX_SCALINGS):
         u = rows / weights.dot(v)
-        received = u.dot(weights)
-        error = np.abs(received * v - columns).sum()
+        received = u.dot(weights) * v
+        error = np.abs(received - columns).sum()
         if error < TOLERANCE:
             # Scalings this far apart would have raised the kernel's floor into the plan.
             return (u, v) if v.max() < 1e50 * v.min() else None
-        v = columns / received
-        if not v.max() < 1e100:
-            break
+        if iteration % _BOOST_EVERY == 0:
+            boost, previous = Boost.at(u[:, None] * weights * v), np.inf
+        if boost and error < previous:
+            step = np.log(columns / received)
+            step += boost.left.dot(boost.right.dot(step))
+            v *= np.exp(np.maximum(np.minimum(step, 3.0), -3.0))
+            previous = error
+        else:
+            boost = None
+            v *= columns / received
+            if not v.max() < 1e100:
+                break
     return None
 
 
 def solve(
-    cost: Array, rows: Array, columns: Array, reg: float, potential: Array | None = None
+    cost: Array,
+    rows: Array,
+    columns: Array,
+    reg: float,
+    potential: Array | None = None,
+    boost: Boost | None = None,
 ) -> Solution:
     """Return the plan between positive masses `rows` and `columns`, which each sum to 1."""
     if potential is None:
         potential = (cost - cost.min(axis=1, keepdims=True)).min(axis=0)
     weights = kernel(cost, reg, potential)
-    if scalings := scale(weights, rows, columns):
+    if scalings := scale(weights, rows, columns, boost):
         u, v = scalings
         return Solution(u[:, None] * weights * v, potential + reg * np.log(v))
     solution = _anneal(cost, rows, columns, reg)

@@ -1,0 +1,70 @@
+"""The comparison methods that refit a classifier. The model itself is never changed."""
+
+from collections import deque
+
+import numpy as np
+from sklearn.base import clone
+
+from bci_online.adaptation import group_lasso, sinkhorn
+from bci_online.adaptation.calibration import Session, SourceDomain
+from bci_online.adaptation.costs import cost_unit, euclidean
+from bci_online.adaptation.masses import all_anchors
+from bci_online.adaptation.settings import AdaptationSettings
+from bci_online.adaptation.transport import MIN_TRIALS, even_masses
+from bci_online.decoding.base import Array, Decoder
+from bci_online.decoding.lda import fit_lda
+
+
+class Recalibration:
+    """SR: refit the whole decoder, with the newest trials in and as many of the oldest out."""
+
+    def __init__(self, decoder: Decoder, training: Session) -> None:
+        self._decoder = decoder
+        self._trials = deque(zip(*training, strict=True), maxlen=len(training[1]))
+
+    def add(self, window: Array, features: Array, cue: int) -> None:
+        self._trials.append((window, cue))
+
+    def fit(self) -> None:
+        windows, labels = map(np.array, zip(*self._trials, strict=True))
+        if (labels == self._decoder.classes_[:, None]).sum(axis=1).min() >= MIN_TRIALS:
+            self._decoder = clone(self._decoder).fit(windows, labels)
+
+    def probabilities(self, window: Array, features: Array) -> Array:
+        return self._decoder.predict_proba(window[None])[0]
+
+
+class ForwardTransport:
+    """FOTDA: move the calibration features onto the session's, and fit an LDA to them there.
+
+    The group lasso groups calibration trials, so neither form reads the session's cues.
+    """
+
+    def __init__(
+        self, decoder: Decoder, source: SourceDomain, settings: AdaptationSettings
+    ) -> None:
+        self._settings = settings
+        self._anchors = all_anchors(decoder, source.features, source.labels, settings)
+        self._trials: deque[Array] = deque(maxlen=settings.max_trials)
+        self._classify = decoder.classify
+
+    def add(self, window: Array, features: Array, cue: int) -> None:
+        self._trials.append(features)
+
+    def fit(self) -> None:
+        features, labels, rows = self._anchors
+        if len(self._trials) < MIN_TRIALS or len(labels) == len(np.unique(labels)):
+            return
+        session, terms = np.array(self._trials), self._settings
+        cost, columns = euclidean(features, session), even_masses(len(session))
+        cost /= cost_unit(cost)
+        if terms.method == "fotda-gl":
+            plan, _ = group_lasso.solve(
+                cost, labels, rows, columns, terms.entropy, terms.group_lasso
+            )
+        else:
+            plan, _ = sinkhorn.solve(cost, rows, columns, terms.entropy)
+        self._classify = fit_lda(plan @ session / rows[:, None], labels).probabilities
+
+    def probabilities(self, window: Array, features: Array) -> Array:
+        return self._classify(features[None])[0]
