@@ -52,13 +52,13 @@ def _width_from_status(values: NDArray[np.int32], width: int, steady: list[int])
     if width not in steady:
         # A flat electrode is steady too, but only Status ends the shortest frame.
         return steady[0]
-    for part in steady:
-        # Several real frames may fill a configured one. Flat electrodes at zero can pass for
-        # an idle Status, so those need the signals' support.
-        if part < width and width % part == 0:
-            smoother = _roughness(values, part) < _roughness(values, width) - 0.2
-            if smoother or values[part - 1] != 0:
-                return part
+    # Several real frames may fill a configured one. Flat electrodes at zero can pass for an idle
+    # Status, so those need the support of smoother signals or of matching offsets.
+    for part in (each for each in steady if each < width and width % each == 0):
+        gain = _roughness(values, width) - _roughness(values, part)
+        offsets = np.log2(np.abs(values) + 1).mean() > _roughness(values, part) + 3
+        if values[part - 1] != 0 or gain > 0.2 or (offsets and gain > -0.1):
+            return part
     return width
 
 
@@ -80,8 +80,9 @@ def _width_from_likeness(values: NDArray[np.int32], width: int, widths: range) -
     if width % likely == 0:
         # Only electrode offsets dip this deep; copies of a channel are not rough at all.
         return likely if deepest > 3 and 1 < roughness(likely) < roughness(width) + 0.1 else width
-    repeating_test_signal = likely % width == 0 and roughness(likely) < 1 and dip(width) > 0
-    if repeating_test_signal or dip(width) > 0.3 * deepest or roughness(width) <= roughness(likely):
+    # A periodic test signal dips at other lags too, but is still smooth at the right one.
+    smooth = roughness(width) < np.median([roughness(lag) for lag in widths]) - 0.7
+    if smooth or dip(width) > 0.3 * deepest or roughness(width) <= roughness(likely):
         return width
     return likely
 

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 _MARKER_TYPES = {"markers", "annotations"}  # the second is mne-lsl's player
 _POLL_S = 0.1
 _MOST_WAITING = 100_000
+_START_SLACK_SAMPLES = 8
 _OTHER_CLOCK_S = 6 * 3600.0
 
 
@@ -63,7 +64,13 @@ class MarkerListener:
             later = [each for each in self._waiting if not clock.has_reached(each.time_s)]
             self._waiting = deque(later, _MOST_WAITING)
         due.sort(key=lambda each: each.time_s)
-        return tuple(Marker(clock.sample_at(each.time_s), each.text) for each in due)
+        placed = ((clock.sample_at(each.time_s), each.text) for each in due)
+        # On joining a running experiment, a cue from before our first sample starts no trial.
+        return tuple(
+            Marker(max(sample, 0), text)
+            for sample, text in placed
+            if sample >= -_START_SLACK_SAMPLES or self._source_id is not None
+        )
 
     def close(self) -> None:
         self._closing.set()

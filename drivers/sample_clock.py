@@ -42,7 +42,10 @@ class SampleClock:
         return self.latest_s >= time_s - self._slack_s
 
     def sample_at(self, time_s: float) -> int:
-        """The sample nearest to a time that has been reached; in a gap, the first after it."""
+        """The sample nearest to a time that has been reached; in a gap, the first after it.
+
+        It is negative for a time before the stream's start.
+        """
         reach_s = _STAMPED_REACH_S if self._stamped else _ARRIVAL_REACH_S
         # Search from the newest, so that times from before a clock's reset are never reached.
         near: deque[_Anchor] = deque()
@@ -61,4 +64,4 @@ class SampleClock:
             guess = np.median(guesses)
         else:  # the stamps do not follow the declared rate, as when a mock stream runs fast
             guess = next_up.sample + (time_s - next_up.time_s) * self._rate_hz
-        return max(round(guess), next_up.run_start)
+        return max(round(guess), next_up.run_start) if next_up.run_start else round(guess)
