@@ -9,8 +9,8 @@ import numpy as np
 from bci_online.decoding.base import Array, Windows
 from bci_online.decoding.csp import RANK_TOLERANCE, covariances
 
-# The reference counts as this much of a trial, which keeps the first estimates invertible.
-_PRIOR_TRIALS = 0.5
+# The reference counts as some trials of the session: a large covariance takes many to estimate.
+_PRIOR_TRIALS_PER_CHANNEL = 0.25
 
 
 def matrix_power(matrices: Array, exponent: float) -> Array:
@@ -50,6 +50,7 @@ class Aligner:
         whitened = self._whiten @ self._mean @ self._whiten
         # The prior takes the session's own level, so that a change of gain is undone in full.
         level = np.trace(whitened, axis1=1, axis2=2)[:, None, None] / self._rank
-        share = _PRIOR_TRIALS / (_PRIOR_TRIALS + self._trials)
+        prior_trials = _PRIOR_TRIALS_PER_CHANNEL * self._rank
+        share = prior_trials / (prior_trials + self._trials)
         whitened = (1 - share) * whitened + share * level * self._identity
         self.matrix = self._colour @ matrix_power(whitened, -0.5) @ self._whiten
