@@ -12,7 +12,7 @@ from drivers.source import Block, StatusWords
 
 IDLE_STATUS = 0x980000  # an MK2 in speed mode 4, with CMS in range
 _PULSE_S = 0.02
-_LEAD_IN_S = 2.0
+_MARGIN_S = 2.0  # of rest at each end
 
 
 def status_words(n_samples: int, code: int, rate_hz: float) -> StatusWords:
@@ -37,11 +37,10 @@ def simulate_recording(
         raise InputError(f"A task of {task_s:g} s does not fit a trial of {trial_s:g} s.")
     rate_hz = participant.info.rate_hz
     cues = np.random.default_rng(seed).permutation(np.resize(list(classes), n_trials))
-    phases: list[tuple[str | None, float]] = [(None, _LEAD_IN_S)]
+    phases: list[tuple[str | None, float]] = [(None, _MARGIN_S)]
     for cue in cues.tolist():
         phases += [(cue, task_s), (None, trial_s - task_s)]
-    # The file ends on a whole one-second record, so that the writer has nothing to pad.
-    phases.append((None, 1 + -sum(round(s * rate_hz) for _, s in phases) % rate_hz / rate_hz))
+    phases.append((None, _MARGIN_S))
     with BdfWriter(path, replace(participant.info, has_status=True)) as writer:
         for task, length_s in phases:
             participant.imagine(task)

@@ -11,15 +11,17 @@ class PreprocessSettings(Settings):
     """The defaults suit OpenNeuro ds003626."""
 
     montage: str = "biosemi128"
-    trials_per_run: int = Field(40, ge=4, le=1000, multiple_of=4)
-    reference: tuple[str, ...] = Field(("EXG1", "EXG2"), min_length=1)
+    trials_per_run: int = Field(default=40, ge=4, le=1000, multiple_of=4)
+    reference: tuple[str, ...] = Field(default=("EXG1", "EXG2"), min_length=1)
     band: tuple[float, float] = (0.5, 100.0)  # Hz
-    notch: float = Field(50.0, ge=0, le=1000)  # Hz; 0 for none
-    rate: float = Field(256.0, ge=128, le=MAX_RATE_HZ)  # Hz, after decimation
-    ica_components: int = Field(40, ge=2, le=MAX_CHANNELS)
-    ica_channels: tuple[str, ...] = ("EXG3", "EXG4", "EXG5", "EXG6", "EXG7", "EXG8")
-    ica_correlation: float = Field(0.5, gt=0, le=1)
-    emg_channels: tuple[str, ...] = Field(("EXG7", "EXG8"), min_length=1)
+    notch: float = Field(default=50.0, ge=0, le=1000)  # Hz; 0 for none
+    rate: float = Field(default=256.0, ge=128, le=MAX_RATE_HZ)  # Hz, after decimation
+    ica_components: int = Field(default=40, ge=2, le=MAX_CHANNELS)
+    ica_channels: tuple[str, ...] = Field(
+        default=("EXG3", "EXG4", "EXG5", "EXG6", "EXG7", "EXG8"), min_length=1
+    )
+    ica_correlation: float = Field(default=0.5, gt=0, le=1)
+    emg_channels: tuple[str, ...] = Field(default=("EXG7", "EXG8"), min_length=1)
 
     @model_validator(mode="after")
     def _check_frequencies(self) -> Self:
