@@ -1,0 +1,46 @@
+"""The config of a session: the model's own, with the changes that leave its training valid."""
+
+from collections.abc import Sequence
+
+from pydantic import BaseModel
+
+from bci_online.config.load import ConfigLike, as_table, overlay
+from bci_online.config.schema import Config
+from drivers.errors import InputError
+
+_TRAINED_SECTIONS = ("signal", "trial", "decoder")
+
+
+def session_config(
+    trained: Config,
+    plan: BaseModel,
+    config: ConfigLike | None,
+    overrides: Sequence[str] | None,
+) -> Config:
+    """Lay `config` over the model's. `plan` has the signal defaults that calibration took."""
+    before, settled_signal = as_table(trained), plan.model_dump(mode="json")
+    result = overlay(before, config, overrides)
+    after = as_table(result)
+    conflicts = [
+        f"{section}.{key} = {value!r} (the model has {before[section].get(key, settled)!r})"
+        for section in _TRAINED_SECTIONS
+        for key, value in after[section].items()
+        for settled in [settled_signal.get(key) if section == "signal" else None]
+        if value not in (before[section].get(key), settled)
+    ]
+    if set(result.events.classes) != set(trained.events.classes):
+        conflicts.append(
+            f"events.classes names {', '.join(result.events.classes)} "
+            f"(the model has {', '.join(trained.events.classes)})"
+        )
+    if conflicts:
+        raise InputError(
+            f"The config contradicts the trained model: {'; '.join(conflicts)}. "
+            "Leave that out, or calibrate again with it."
+        )
+    if result.adaptation.retrains:
+        raise InputError(
+            f"adaptation.method = {result.adaptation.method!r} retrains the classifier, so it is "
+            "for comparison only. Use it with bci-online evaluate."
+        )
+    return result.model_copy(update={key: getattr(trained, key) for key in _TRAINED_SECTIONS})
