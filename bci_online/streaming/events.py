@@ -1,0 +1,88 @@
+"""Turn the Status channel and markers into events."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_online.streaming.settings import EventSettings, event_key
+from drivers.source import Block, StatusWords
+
+_INPUTS, _UPPER_INPUTS = 0xFFFF, 0xFF00
+
+
+class Event(NamedTuple):
+    sample: int
+    key: str  # see `event_key`
+    on_status: bool
+
+
+class TriggerDetector:
+    """Finds one event per code on the Status channel, whatever the chunking.
+
+    Trigger lines do not switch at the same instant, so a code that lasts one sample and touches
+    another code is a passing state and no event. Telling that takes one sample of look-ahead.
+    The level at the start, or after a gap, began at an unknown time and is no event either.
+    """
+
+    def __init__(self, mask: int | None = None, expected_codes: tuple[int, ...] = ()) -> None:
+        self._mask = mask
+        self._is_automatic = mask is None
+        self._needed_bits = int(np.bitwise_or.reduce([0, *expected_codes]))
+        self.reset()
+
+    def reset(self) -> None:
+        self._word: int | None = None
+        self._before = self._level = self._settled = 0
+        self._since: int | None = None  # where the level began, until it has been judged
+
+    def push(self, words: StatusWords, start: int) -> list[tuple[int, int]]:
+        """Return (sample, code) for words whose first has the index `start`."""
+        if not len(words):
+            return []
+        if self._word is None:
+            self._word = int(words[0])
+            if self._mask is None:  # unwired upper inputs idle high
+                self._mask = _INPUTS & ~(self._word & _UPPER_INPUTS & ~self._needed_bits)
+            self._level = self._settled = self._code(self._word)
+        events: list[tuple[int, int]] = []
+        steps = (np.flatnonzero(words[1:] != words[:-1]) + 1).tolist()
+        for index in steps if words[0] == self._word else [0, *steps]:
+            code = self._code(int(words[index]))
+            if code != self._level:
+                passing = self._since == start + index - 1 and bool(self._before or code)
+                self._judge(events, real=not (passing and self._level))
+                self._before, self._level, self._since = self._level, code, start + index
+        self._word = int(words[-1])
+        if self._since is not None and self._since < start + len(words) - 1:
+            self._judge(events, real=True)
+        return events
+
+    def _code(self, word: int) -> int:
+        code = word & (self._mask or 0)
+        return code & 0xFF if self._is_automatic and word & _UPPER_INPUTS == _UPPER_INPUTS else code
+
+    def _judge(self, events: list[tuple[int, int]], *, real: bool) -> None:
+        if self._since is not None and real:
+            if self._level and self._level != self._settled:
+                events.append((self._since, self._level))
+            self._settled = self._level
+        self._since = None
+
+
+class EventDetector:
+    """The events of a stream, from Status and from markers."""
+
+    def __init__(self, settings: EventSettings) -> None:
+        keys = [key for name in settings.classes for key in settings.keys_of(name)]
+        keys += map(event_key, settings.onsets)
+        codes = tuple(int(key) for key in keys if key.isdecimal())
+        self._triggers = TriggerDetector(settings.mask, codes)
+
+    def push(self, block: Block, start: int, *, after_gap: bool) -> list[Event]:
+        if after_gap:
+            self._triggers.reset()
+        events = [Event(max(m.sample, 0), event_key(m.text), False) for m in block.markers]
+        if block.status is not None:
+            found = self._triggers.push(block.status, start)
+            events += [Event(sample, str(code), True) for sample, code in found]
+        return sorted(events)
