@@ -103,8 +103,8 @@ class RecordingSource:
             return self._file.read(self._piece_start, self._piece_stop)
         except (OSError, RuntimeError, ValueError, AssertionError) as error:
             raise InputError(
-                f"{self.info.name} cannot be read after {self._piece_start / self.info.rate_hz:g} s "
-                f"({error}). Use another copy of it."
+                f"{self.info.name} cannot be read after {self._piece_start / self.info.rate_hz:g} "
+                f"s ({error}). Use another copy of it."
             ) from error
 
     def _wait(self, block_s: float, timeout_s: float) -> bool:
