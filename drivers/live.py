@@ -153,13 +153,6 @@ class LiveSource:
         self._ready.extend(pieces)
 
     def _deliver(self, chunk: Chunk, lost: int) -> Block:
-        if lost:
-            log.warning(
-                "Gap in %s: about %d samples (%.2f s) are missing.",
-                self.info.name,
-                lost,
-                lost / self.info.rate_hz,
-            )
         time_s = last_time_s(chunk) + self._offset_s
         self._clock.advance(chunk.data.shape[1], time_s, after_gap=lost > 0)
         markers = self._markers.take(self._clock) if self._markers else ()

@@ -1,0 +1,167 @@
+"""The decoder thread's job: chunks in, decisions out."""
+
+import logging
+import math
+import time
+from collections import deque
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from bci_online.adaptation.continuous import ContinuousDecoder
+from bci_online.config.schema import Config
+from bci_online.session.decider import Decider, Decision, WindowJudge
+from bci_online.session.outputs import Outputs
+from bci_online.session.trials import make_cutter
+from bci_online.storage.model import Model
+from bci_online.storage.session_folder import TRIAL_COLUMNS
+from bci_online.storage.tables import TableWriter
+from bci_online.streaming.ring import Chunk, Reader
+from bci_online.streaming.trials import Trial, Window
+from drivers.source import StreamInfo
+
+log = logging.getLogger(__name__)
+
+# Filtering costs little more for many samples than for few, so samples are taken in batches. The
+# last stretch before a window ends is taken early, leaving one small block on the decision's path.
+_BATCH_S = 0.125
+_LEAD_S = 0.012
+_DIGITS = {"onset": 6, "confidence": 6, "latency_ms": 3, "support": 6}
+
+
+class Engine:
+    """Decodes each cued trial, and sliding windows too when `[continuous]` is enabled.
+
+    Building it checks the stream against the model, before anything is written.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        config: Config,
+        info: StreamInfo,
+        outputs: Outputs,
+        *,
+        max_trials: int | None = None,
+    ) -> None:
+        self.model = model
+        self.recent: deque[Decision] = deque(maxlen=500)
+        self.outputs = outputs
+        # The scored trials of each class and the hits, replaced whole for other threads to read.
+        self.score: tuple[tuple[int, ...], int] = ((0,) * len(model.classes), 0)
+        self._rate_hz = info.rate_hz
+        self._max_trials = max_trials or math.inf
+        self._decider = Decider(model, config, info.rate_hz)
+        self._cutter = make_cutter(
+            info, model.plan, config, model.classes, self._decider.spatial_filters
+        )
+        self._sliding = _Sliding(model, config, info) if config.continuous.enabled else None
+
+    def run(self, reader: Reader, folder: Path) -> None:
+        """Decode until the stream ends or `max_trials` are done."""
+        n_features = self.model.source.features.shape[1]
+        names = [f"{when}_{n + 1}" for when in ("before", "after") for n in range(n_features)]
+        with ExitStack() as stack:
+            stack.callback(reader.close)
+
+            def table(name: str, *columns: str) -> TableWriter:
+                return stack.enter_context(closing(TableWriter(folder / name, columns)))
+
+            self._trials = table("trials.tsv", *TRIAL_COLUMNS)
+            self._features = table("features.tsv", "trial", *names)
+            if self._sliding:
+                chances = (f"p_{name}" for name in self.model.classes)
+                self._windows = table(
+                    "continuous.tsv", "time", "decoded", "active", "status", *chances
+                )
+            most = math.ceil(self._rate_hz)
+            with suppress(EOFError):
+                while self.count < self._max_trials:
+                    if chunk := reader.read(0.5, at_least=self._wanted(), at_most=most):
+                        self._take(chunk)
+            for trial in self._cutter.finish():
+                self._decide(trial, math.nan)
+
+    @property
+    def count(self) -> int:
+        """The trials so far."""
+        return self._decider.count
+
+    def _wanted(self) -> int:
+        """Return how many samples to wait for."""
+        ends = [
+            self._cutter.next_end_sample,
+            self._sliding and self._sliding.cutter.next_end_sample,
+        ]
+        left = min((end - self._cutter.position for end in ends if end), default=math.inf)
+        lead = math.ceil(_LEAD_S * self._rate_hz)
+        return max(1, int(min(_BATCH_S * self._rate_hz, left if left <= lead else left - lead)))
+
+    def _take(self, chunk: Chunk) -> None:
+        if chunk.overrun:
+            log.warning("The decoder fell behind and skipped %d samples.", chunk.overrun)
+        for trial in self._cutter.push(chunk, skipped=chunk.overrun):
+            last = trial.end_sample - 1 - chunk.start
+            # Where the marker came after the window, the wait began with this chunk.
+            arrived = 0 <= last < len(chunk.received_s)
+            self._decide(trial, chunk.received_s[last] if arrived else time.perf_counter())
+        if self._sliding:
+            for trial in self._sliding.cutter.push(chunk, skipped=chunk.overrun):
+                self._slide(self._sliding, trial)
+
+    def _decide(self, trial: Trial, received_s: float) -> None:
+        if self.count >= self._max_trials:
+            return
+        decision = self._decider.decide(trial)
+        self.outputs.publish(decision)
+        if decision.decoded is not None:
+            decision = replace(decision, latency_ms=1e3 * (time.perf_counter() - received_s))
+        cells = {column: getattr(decision, column) for column in TRIAL_COLUMNS}
+        cells |= {column: round(float(cells[column]), n) for column, n in _DIGITS.items()}
+        self._trials.write(cells.values())
+        if decision.features is not None and decision.moved is not None:
+            self._features.write(
+                [decision.trial, *decision.features.tolist(), *decision.moved.tolist()]
+            )
+        if decision.status == "ok":
+            scored, hits = self.score
+            scored = tuple(count + (label == trial.cue) for label, count in enumerate(scored))
+            self.score = scored, hits + (decision.decoded == decision.cue)
+        self.recent.append(decision)
+        self._decider.learn(trial)
+
+    def _slide(self, sliding: "_Sliding", trial: Trial) -> None:
+        classes = self.model.classes
+        decoded = active = None
+        chances = [math.nan] * len(classes)
+        if isinstance(trial.window, Window):
+            artifact = sliding.judge.judge(trial.window)
+            step = sliding.decoder.step(trial.window.values, clean=not artifact)
+            sliding.judge.learn(trial.window)
+            status = "warmup" if step.learning else "artifact" if artifact else "ok"
+            decoded, chances = step.label, step.probabilities.round(6).tolist()
+            active = step.active if status == "ok" else None
+        else:
+            status = trial.window
+            sliding.decoder.reset()
+        self.outputs.publish_window(chances, active)
+        names = (None if label is None else classes[label] for label in (decoded, active))
+        self._windows.write([round(trial.end_sample / self._rate_hz, 6), *names, status, *chances])
+
+
+class _Sliding:
+    """The stages of cue-less decoding."""
+
+    def __init__(self, model: Model, config: Config, info: StreamInfo) -> None:
+        self.judge = WindowJudge(model, config)
+        self.decoder = ContinuousDecoder(
+            model.decoder, model.source, config.adaptation, config.continuous
+        )
+        self.cutter = make_cutter(
+            info,
+            model.plan,
+            config,
+            model.classes,
+            self.decoder.spatial_filters,
+            slide_hz=config.continuous.rate_hz,
+        )

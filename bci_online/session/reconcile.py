@@ -1,0 +1,65 @@
+"""Match the codes that the stimulus sent with those that reached the Status channel."""
+
+import logging
+from collections import deque
+from pathlib import Path
+
+from bci_online.storage.tables import TableWriter
+from bci_online.streaming.events import Event
+
+log = logging.getLogger(__name__)
+
+_APART_S = 0.5
+_VERDICT_S = 2.0
+
+
+class Reconciler:
+    """Every code also travels as an LSL marker, which says when it was sent.
+
+    Without `expected` (no port is configured here), the check starts at the first pair: that is
+    how a stimulus on another computer shows that it is wired to the amplifier.
+    """
+
+    def __init__(self, rate_hz: float, path: Path | None, *, expected: bool) -> None:
+        self.lost = 0
+        self._rate_hz = rate_hz
+        self._path = path
+        self._expected = expected
+        self._markers: deque[Event] = deque(maxlen=1024)
+        self._pulses: deque[Event] = deque(maxlen=1024)
+        self._table: TableWriter | None = None
+
+    def add(self, event: Event) -> None:
+        if event.key.isdecimal():
+            (self._pulses if event.on_status else self._markers).append(event)
+
+    def judge(self, position: int, *, final: bool = False) -> None:
+        """Settle the markers whose pulse has had time to appear before sample `position`."""
+        wait = (_APART_S if final else _VERDICT_S) * self._rate_hz
+        while self._markers and (final or self._markers[0].sample + wait < position):
+            marker = self._markers.popleft()
+            apart = {p: abs(p.sample - marker.sample) for p in self._pulses if p.key == marker.key}
+            pulse = min(apart, key=apart.__getitem__, default=None)
+            if pulse and apart[pulse] <= _APART_S * self._rate_hz:
+                self._pulses.remove(pulse)
+                self._expected = True
+                self._record(marker, pulse)
+            elif self._expected and marker.sample + wait < position:
+                self.lost += 1
+                self._record(marker, None)
+                log.warning(
+                    "Trigger code %s, sent at %.1f s, never reached the Status channel. "
+                    "Check the trigger cable.",
+                    *(marker.key, marker.sample / self._rate_hz),
+                )
+
+    def finish(self, position: int) -> None:
+        self.judge(position, final=True)
+        if self._table:
+            self._table.close()
+
+    def _record(self, marker: Event, pulse: Event | None) -> None:
+        if self._path:
+            self._table = self._table or TableWriter(self._path, ("code", "sent", "delay_ms"))
+            delay_ms = pulse and round(1e3 * (pulse.sample - marker.sample) / self._rate_hz, 3)
+            self._table.write((marker.key, round(marker.sample / self._rate_hz, 6), delay_ms))

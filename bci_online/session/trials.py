@@ -1,0 +1,97 @@
+"""The trials of a recording, cut by the same code that cuts them live."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bci_online.config.schema import Config
+from bci_online.decoding.base import Array, Labels, Windows
+from bci_online.decoding.kinds import KINDS
+from bci_online.streaming.cues import CueQueue
+from bci_online.streaming.plan import SignalPlan, make_plan
+from bci_online.streaming.trials import Trial, TrialCutter, Window
+from drivers.errors import InputError
+from drivers.recording import open_recording
+from drivers.source import Block, Source, StreamInfo
+
+
+def make_cutter(
+    info: StreamInfo,
+    plan: SignalPlan,
+    config: Config,
+    classes: Sequence[str],
+    spatial_filters: Array | None = None,
+    *,
+    slide_hz: float | None = None,
+) -> TrialCutter:
+    return TrialCutter(
+        info,
+        plan,
+        events=config.events,
+        classes=classes,
+        window_s=config.trial.window,
+        artifacts=config.artifacts,
+        spatial_filters=spatial_filters,
+        slide_hz=slide_hz,
+    )
+
+
+def blocks_of(source: Source) -> Iterator[Block]:
+    """Read a recording to its end."""
+    with suppress(EOFError):
+        while True:
+            if block := source.read(1.0):
+                yield block
+
+
+@dataclass(frozen=True)
+class RecordedTrials:
+    """Every trial of one recording. The arrays cover those that have a window, unprojected."""
+
+    info: StreamInfo
+    plan: SignalPlan
+    trials: list[Trial]
+    cues: CueQueue
+
+    @property
+    def windows(self) -> Windows:
+        return np.stack([window.values for window in self._cut])
+
+    @property
+    def levels(self) -> Array:
+        return np.stack([window.levels for window in self._cut])
+
+    @property
+    def emg_active(self) -> np.ndarray:
+        return np.array([window.emg_active for window in self._cut])
+
+    @property
+    def labels(self) -> Labels:
+        return np.array([t.cue for t in self.trials if isinstance(t.window, Window)], np.int64)
+
+    @property
+    def _cut(self) -> list[Window]:
+        return [trial.window for trial in self.trials if isinstance(trial.window, Window)]
+
+
+def read_trials(
+    recording: Path | str, config: Config, plan: SignalPlan | None = None
+) -> RecordedTrials:
+    """Cut a recording by `plan`, or by the plan that the config gives for it."""
+    source = open_recording(recording)
+    info = source.info
+    plan = plan or make_plan(config.signal, KINDS[config.decoder.kind], info)
+    cutter = make_cutter(info, plan, config, tuple(config.events.classes))
+    trials = [trial for block in blocks_of(source) for trial in cutter.push(block)]
+    trials += cutter.finish()
+    if not trials:
+        raise cutter.cues.refusal(f"No cues in {info.name}", "the file")
+    if not any(isinstance(trial.window, Window) for trial in trials):
+        raise InputError(
+            f"No cue in {info.name} has an unbroken window of {list(config.trial.window)} s. "
+            "Shorten [trial] window, or use another recording."
+        )
+    return RecordedTrials(info, plan, trials, cutter.cues)
