@@ -1,0 +1,9 @@
+"""Choose between the console window and the terminal."""
+
+from bci_online.cli.terminal_view import TerminalView
+from bci_online.session.runtime import View
+
+
+def choose_view(*, headless: bool, wait_for_start: bool = False) -> View:
+    """With `wait_for_start`, a console lets the operator check the signal before the first cue."""
+    return TerminalView()

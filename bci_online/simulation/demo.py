@@ -1,0 +1,70 @@
+"""Calibrate a simulated participant on day one, and decode a drifted day two."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from bci_online.session.calibration import calibrate
+from bci_online.session.live import calibrate_live, run
+from bci_online.session.replay import replay
+from bci_online.session.runtime import View
+from bci_online.simulation.participant import Participant
+from bci_online.simulation.recordings import simulate_recording
+from bci_online.simulation.rig import VirtualRig
+from bci_online.storage.model import Model
+
+MODEL, SESSION = "model.bci", "day2"
+
+_PRESET = "motor-imagery"
+_CLASSES = {"left": 1, "right": 2}
+_PARTICIPANT = ["participant.id=simulated"]
+_TASK_S = 2.2
+_SHORTENED = [
+    "trial.window=[0.5, 2.0]",
+    "adaptation.warmup_trials=8",
+    "protocol.time_scale=0.3",
+    "display.fullscreen=false",
+    "display.size=[640, 480]",
+]
+
+
+def _participant(day: int) -> Participant:
+    return Participant(cap="biosemi32", day=day)
+
+
+@dataclass
+class _Demo:
+    folder: Path
+    view: View
+    overrides: list[str]
+
+
+class RecordedDemo(_Demo):
+    """Simulates whole recordings, and replays day two as fast as it can."""
+
+    def day_one(self) -> Model:
+        model = self.folder / MODEL
+        return calibrate(
+            self._record(day=1), _PRESET, model, overrides=_PARTICIPANT + self.overrides
+        )
+
+    def day_two(self) -> None:
+        replay(self._record(day=2), self.folder / MODEL, self.folder / SESSION, view=self.view)
+
+    def _record(self, day: int) -> Path:
+        path = self.folder / f"simulated-day{day}.bdf"
+        return simulate_recording(path, _participant(day), classes=_CLASSES, n_trials=120, seed=day)
+
+
+class RigDemo(_Demo):
+    """Runs both days live on the virtual rig, with real cues and a shortened protocol."""
+
+    def day_one(self) -> Model:
+        with VirtualRig(_participant(day=1), _CLASSES, task_s=_TASK_S) as rig:
+            overrides = _PARTICIPANT + _SHORTENED + self.overrides + rig.overrides
+            model = self.folder / MODEL
+            return calibrate_live(_PRESET, model, overrides=overrides, trials=20, view=self.view)
+
+    def day_two(self) -> None:
+        with VirtualRig(_participant(day=2), _CLASSES, task_s=_TASK_S) as rig:
+            model, session = self.folder / MODEL, self.folder / SESSION
+            run(model, session, overrides=rig.overrides, trials=24, view=self.view)
