@@ -1,0 +1,106 @@
+"""Time per trial of BOTDA against refitting POT's estimators, on simulated features.
+
+Our time is all that a trial costs: the move, and the update that follows it. Rivals take turns
+trial by trial, so that the machine's load falls on both; medians are compared.
+"""
+
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bci_online.adaptation.calibration import Session, train
+from bci_online.adaptation.settings import AdaptationSettings
+from bci_online.adaptation.sinkhorn import import_pot
+from bci_online.adaptation.transport import BotdaGl, BotdaS, Transport
+from bci_online.decoding.csp_lda import CspLda
+
+TIMED_TRIALS = 21
+
+
+def simulate(n_trials: int, *, day: int) -> Session:
+    """Six sources whose power varies by trial, by class and by day."""
+    rng = np.random.default_rng(day)
+    labels = rng.permutation(n_trials) % 2
+    gains = rng.normal(0, 0.25, (n_trials, 6)) + rng.normal(0, 0.2, 6)
+    gains[np.arange(n_trials), labels] -= 0.35
+    return np.exp(gains)[:, None, :, None] * rng.normal(size=(n_trials, 1, 6, 100)), labels
+
+
+class Run:
+    """A session that has had `trials` trials, in front of `anchors` calibration trials."""
+
+    def __init__(self, kind: type[Transport], trials: int, anchors: int) -> None:
+        settings, decoder = AdaptationSettings(), CspLda()
+        source = train(decoder, [simulate(anchors, day=1)], settings)
+        windows, cues = simulate(trials + TIMED_TRIALS, day=2)
+        self._trials = zip(decoder.transform(windows), cues, strict=True)
+        self._transport = kind(decoder, source, settings, settings)
+        for _ in range(trials):
+            self.ours()
+
+    def ours(self) -> None:
+        transport, (features, cue) = self._transport, next(self._trials)
+        if isinstance(transport, BotdaGl):
+            transport.move_given_cue(features, cue)
+        else:
+            transport.move(features)
+        transport.add(features, cue)
+        transport.fit()
+
+    def pot(self) -> None:
+        transport, da = self._transport, import_pot().da
+        anchors, entropy, eta = transport.choice
+        if transport.grouped:
+            estimator = da.SinkhornL1l2Transport(reg_e=entropy, reg_cl=eta, norm="median")
+        else:
+            estimator = da.SinkhornTransport(reg_e=entropy, norm="median")
+        with warnings.catch_warnings(action="ignore"):
+            estimator.fit(Xs=transport.features, ys=transport.cues, Xt=anchors.features)
+        estimator.transform(Xs=transport.features)
+
+
+def medians_ms(*rivals: Callable[[], None]) -> list[float]:
+    times_ms = np.empty((TIMED_TRIALS, len(rivals)))
+    for trial, rival in np.ndindex(times_ms.shape):
+        start = time.perf_counter()
+        rivals[rival]()
+        times_ms[trial, rival] = 1000 * (time.perf_counter() - start)
+    return np.median(times_ms, axis=0).tolist()
+
+
+def measure() -> list[tuple[str, str, str]]:
+    """Return rows of measure, result and target."""
+    rows = []
+    with threadpool_limits(1):
+        for name, kind, trials, anchors in (
+            ("BOTDA-S", BotdaS, 120, 20),
+            ("BOTDA-S", BotdaS, 120, 360),
+            ("BOTDA-GL", BotdaGl, 120, 20),
+        ):
+            run = Run(kind, trials, anchors)
+            ours, pot = medians_ms(run.ours, run.pot)
+            rows.append(
+                (
+                    f"{name} against POT, {trials + TIMED_TRIALS // 2} x {anchors} points",
+                    f"{pot / ours:.1f} times faster ({ours:.2f} against {pot:.1f} ms)",
+                    "at least 10 times",
+                )
+            )
+        for name, kind, anchors in (("BOTDA-S", BotdaS, 120), ("BOTDA-GL", BotdaGl, 20)):
+            early, late = medians_ms(Run(kind, 190, anchors).ours, Run(kind, 1990, anchors).ours)
+            rows.append(
+                (
+                    f"{name}, trial 2,000 against trial 200",
+                    f"{late / early:.2f} times ({late:.2f} against {early:.2f} ms)",
+                    "at most 1.5 times",
+                )
+            )
+    return rows
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(*row, sep=" | ")
