@@ -1,7 +1,7 @@
 """What the stimulus process is asked to do, and what it says back."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -21,7 +21,7 @@ class Job(Settings):
     triggers: TriggerSettings = TriggerSettings()
     classes: dict[str, int]  # Class name to cue code.
     window_end_s: float = Field(default=0.0, ge=0, le=600)  # The task lasts this long after a cue.
-    n_trials: Annotated[int, Field(ge=1, le=100_000)] | None = None  # None: the whole protocol.
+    n_trials: int | None = Field(default=None, ge=1)  # None: the whole protocol.
     marker_source_id: str = Field(default=MARKER_STREAM_NAME, min_length=1)
     decisions_source_id: str | None = None  # None: any stream of type "Decisions".
     show_feedback: bool = False

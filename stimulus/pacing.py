@@ -57,6 +57,7 @@ class Pacer:
     def hold(self, due: float, interrupted: Callable[[], bool]) -> None:
         """Keep the picture up until a flip started now would land at `due`, or an interruption."""
         lead_s = self._period_s + (self.early_s if self.synced else 0)
+        self._due = None
         while not interrupted():
             left_s = due - lead_s - self.now()
             if left_s <= 0:

@@ -71,6 +71,7 @@ class Protocol(Settings):
     cue_shape: Literal["arrow", "triangle", "word"] = "arrow"
     background: _Color = "#303030"
     text_color: _Color = "#ffffff"
+    feedback_color: _Color = "#ffb000"
     classes: dict[str, _Code] = Field(default_factory=dict)
     labels: dict[str, Text] = Field(default_factory=dict)
     conditions: dict[str, Condition] = Field(default_factory=dict)

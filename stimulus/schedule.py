@@ -16,6 +16,7 @@ from stimulus.words import class_direction, class_word, message
 
 # A few frames, and room for a default pulse and its gap.
 MIN_PHASE_S = 0.05
+MAX_TRIALS = 10_000
 
 
 class Picture(NamedTuple):
@@ -51,13 +52,10 @@ class Schedule:
 
     protocol: Protocol
     seed: int
+    n_trials: int
     steps: list[Step]
     cue_pictures: dict[str, Picture]
     answer_codes: dict[str, int]  # By arrow key.
-
-    @property
-    def n_trials(self) -> int:
-        return sum(step.role == "cue" for step in self.steps)
 
 
 def build_schedule(
@@ -84,12 +82,17 @@ def build_schedule(
     seed = secrets.randbits(32) if settings.seed is None else settings.seed
     per_run = settings.trials_per_run or protocol.trials_per_run
     total = n_trials or per_run * (settings.runs or protocol.runs)
+    if total > MAX_TRIALS:
+        raise InputError(
+            f"{total} trials are too many for a session. Ask for {MAX_TRIALS} at most."
+        )
     run_sizes = [min(per_run, total - done) for done in range(0, total, per_run)]
     builder = _Builder(protocol, settings, classes, Random(seed), show_feedback, window_end_s)
     answers = protocol.question.answer_codes if protocol.question else {}
     return Schedule(
         protocol,
         seed,
+        total,
         list(builder.session(run_sizes)),
         builder.cue_pictures,
         {key: builder.codes[code] for key, code in answers.items()},

@@ -19,7 +19,6 @@ _DEGREES_CLOCKWISE = {"right": 0, "down": 90, "left": 180, "up": 270}
 _DOT_RADIUS = 0.025
 _PATCH_SIDE = 0.08
 _BLUE = "#0050e6"
-_FEEDBACK_COLOR = "#ffb000"
 
 
 class Screen:
@@ -28,7 +27,7 @@ class Screen:
     def __init__(self, settings: DisplaySettings, protocol: Protocol) -> None:
         self.picture = Picture("blank")
         self.patch_lit = False
-        self._text_color, self._background = protocol.text_color, protocol.background
+        self._protocol = protocol
         self._parts: dict[Picture, list[Any]] = {}
         try:
             psychopy = require("psychopy", extra="stimulus", purpose="Showing cues")
@@ -91,7 +90,7 @@ class Screen:
 
     def _build(self, picture: Picture) -> list[Any]:
         shape, text, is_feedback = picture
-        color = _FEEDBACK_COLOR if is_feedback else "white"
+        color = self._protocol.feedback_color if is_feedback else "white"
         parts = []
         if shape in ("text", "word"):
             parts = [self._write(picture)]
@@ -102,7 +101,7 @@ class Screen:
         elif shape in ("dot", "blue-dot"):
             parts = [self._disc(_DOT_RADIUS, color if shape == "dot" else _BLUE)]
         elif shape == "ring":
-            parts = [self._disc(0.05, color), self._disc(0.042, self._background)]
+            parts = [self._disc(0.05, color), self._disc(0.042, self._protocol.background)]
         if is_feedback:
             # Underlined, so that feedback differs from a cue by more than its colour.
             parts.append(self._box(0.36, 0.012, color, pos=(0, -0.2)))
@@ -118,7 +117,9 @@ class Screen:
             fontFiles=self._font_files,
             height=min(0.1 if picture.shape == "word" else 0.05, 1.4 * width / longest_word),
             wrapWidth=width,
-            color=_FEEDBACK_COLOR if picture.is_feedback else self._text_color,
+            color=self._protocol.feedback_color
+            if picture.is_feedback
+            else self._protocol.text_color,
         )
 
     def _make_patches(self) -> dict[bool, Any]:

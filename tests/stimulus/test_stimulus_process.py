@@ -1,0 +1,242 @@
+"""Real PsychoPy on a virtual screen."""
+
+import csv
+import importlib.util
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import closing, suppress
+from pathlib import Path
+
+import psutil
+import pylsl
+import pytest
+
+from drivers.errors import InputError
+from drivers.triggers.virtual_port import VirtualSerialPort
+from stimulus.job import Job
+from stimulus.supervisor import StimulusProcess, check_available
+
+pytestmark = pytest.mark.skipif(not importlib.util.find_spec("psychopy"), reason="needs PsychoPy")
+
+NETWORK_WATCH = """\
+import sys
+def watch(event, arguments):
+    address = arguments[1] if event in ("socket.connect", "socket.sendto") else None
+    if isinstance(address, tuple) or event == "socket.getaddrinfo":
+        open(__file__ + ".calls", "a").write(repr(arguments))
+        raise OSError("no network in this test")
+sys.addaudithook(watch)
+open(__file__ + ".calls", "a").close()
+"""
+
+
+@pytest.fixture
+def port():
+    with closing(VirtualSerialPort()) as port:
+        yield port
+
+
+@pytest.fixture
+def make_job(tmp_path):
+    def make(**changes):
+        defaults = {
+            "classes": {"left": 1, "right": 2},
+            "protocol": {"time_scale": 0.02},
+            "display": {"fullscreen": False, "size": (400, 300)},
+            "marker_source_id": uuid.uuid4().hex,
+            "log_path": tmp_path / "stimulus.tsv",
+        }
+        return Job(**defaults | changes)
+
+    return make
+
+
+def wait_for(process, reports, condition):
+    """Gather reports up to the next one that meets the condition."""
+    deadline = time.monotonic() + 90
+    while True:
+        new = process.poll()
+        reports += new
+        if found := [report for report in new if condition(report)]:
+            return found[0]
+        assert process.state != "died" and time.monotonic() < deadline, reports
+        time.sleep(0.005)
+
+
+def marker_inlet(source_id):
+    (info,) = pylsl.resolve_byprop("source_id", source_id, timeout=60)
+    assert info.type() == "Markers"
+    inlet = pylsl.StreamInlet(info)
+    inlet.open_stream(timeout=60)
+    return inlet
+
+
+def rows(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def test_every_code_reaches_the_port_the_markers_and_the_log_and_feedback_is_current(
+    display, make_job, port, tmp_path, monkeypatch
+):
+    (tmp_path / "sitecustomize.py").write_text(NETWORK_WATCH, encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    source_id = uuid.uuid4().hex
+    info = pylsl.StreamInfo("bci-online-decisions", "Decisions", 1, 0, "string", source_id)
+    decisions = pylsl.StreamOutlet(info)
+    job = make_job(
+        classes={"left": 1, "=1+1\t<b>": 200},
+        protocol={"time_scale": 0.25},
+        triggers={"serial": port.name, "settle_s": 0},
+        display={"fullscreen": False, "size": (400, 300), "lag_ms": 12},
+        n_trials=4,
+        window_end_s=0.2,
+        show_feedback=True,
+        decisions_source_id=source_id,
+    )
+    answers = [("left", "ok"), None, ("left", "warmup"), ("=1+1\t<b>", "ok")]
+    reports = []
+    with StimulusProcess(job) as process:
+        inlet = marker_inlet(job.marker_source_id)
+        assert decisions.wait_for_consumers(60)
+        process.begin()
+        for answer in answers:
+            cue = wait_for(process, reports, lambda report: report.is_cue)
+            decision = answer and {"feedback": answer[0], "status": answer[1]}
+            timing = {"trial": cue.trial, "onset": cue.lsl_time - 5}
+            decisions.push_sample([json.dumps(decision and decision | timing)])
+        wait_for(process, reports, lambda report: report.kind == "finished")
+    codes = [step.code for step in process.schedule.steps]
+    markers = [inlet.pull_sample(timeout=20) for _ in codes]
+    log = rows(job.log_path)
+
+    assert [report.code for report in reports if report.kind == "code"] == codes
+    assert list(port.read(20)) == codes
+    assert [sample for sample, _ in markers] == [[str(code)] for code in codes]
+    assert [int(row["code"]) for row in log] == codes
+    flips = [float(row["lsl_time"]) for row in log]
+    assert [stamp - 0.012 for _, stamp in markers] == pytest.approx(flips, abs=1e-5, rel=0)
+    responses = [row["response"] for row in log if row["phase"] == "feedback"]
+    assert responses == ["left", "n/a", "n/a", "'=1+1 <b>"]
+    warnings = " ".join(report.text for report in reports if report.kind == "warning")
+    assert "malformed decision" in warnings
+    description = json.loads(job.log_path.with_suffix(".json").read_text(encoding="utf-8"))
+    assert description["protocol"]["seed"] == process.schedule.seed
+    assert (description["refresh_hz"] is None) == ("timed by the clock" in warnings)
+    assert (tmp_path / "sitecustomize.py.calls").read_text(encoding="utf-8") == ""
+    assert not psutil.pid_exists(process.pid)
+
+
+@pytest.mark.skipif(not shutil.which("xdotool"), reason="needs xdotool")
+def test_keys_answer_questions_pause_between_trials_and_abort(display, make_job):
+    def press(key):
+        subprocess.run(["xdotool", "mousemove", "960", "540", "key", key], check=True)
+
+    def until(kind, code=None):
+        return wait_for(process, reports, lambda r: (r.kind, r.code) == (kind, code))
+
+    protocol = {"name": "inner-speech", "time_scale": 0.001, "trials_per_run": 5}
+    job, reports = make_job(protocol=protocol), []
+    with StimulusProcess(job) as process:
+        process.begin()
+        wait_for(process, reports, lambda report: "read the LSL markers" in report.text)
+        assert not any(report.code for report in reports)
+        inlet = marker_inlet(job.marker_source_id)
+        assert inlet.pull_sample(timeout=60)[0] == ["11"]
+        until("code", 17)
+        process.pause()
+        time.sleep(0.5)
+        press("Left")
+        until("paused")
+        assert process.state == "paused" and [r.code for r in reports[-2:]] == [64, None]
+        os.kill(process.pid, signal.SIGINT)
+        press("space")
+        until("code", 17)
+        assert process.state == "running"
+        press("Escape")
+        until("aborted")
+    log = rows(job.log_path)
+    assert [row["response"] for row in log if row["phase"] == "answer"] == ["left"]
+    assert [row["phase"] for row in log[-2:]] == ["question", "aborted"]
+
+
+def test_an_unplugged_port_is_a_warning_and_a_killed_process_leaves_its_log(
+    display, make_job, port
+):
+    job, reports = make_job(triggers={"serial": port.name, "settle_s": 0}), []
+    with StimulusProcess(job) as process:
+        process.begin()
+        assert port.read(60)
+        port.close()
+        wait_for(process, reports, lambda report: "Plug it back in" in report.text)
+        wait_for(process, reports, lambda report: report.text == "rest")
+        psutil.Process(process.pid).kill()
+        assert "status" in wait_for(process, reports, lambda report: report.kind == "died").text
+    assert "cue" in [row["phase"] for row in rows(job.log_path)]
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_the_command_leaves_no_orphan_however_it_ends(display, tmp_path, port, how):
+    settings = ["protocol.time_scale=0.1", f"triggers.serial='{port.name}'", "triggers.settle_s=0"]
+    arguments = ["stimulus", "--log", str(tmp_path / "log.tsv"), *(f"--set={s}" for s in settings)]
+    with psutil.Popen(
+        [sys.executable, "-m", "bci_online", *arguments],
+        cwd=Path(__file__).parents[2],
+        stdout=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as command:
+        try:
+            assert "160 trials" in command.stdout.readline()
+            assert "Trial 1 of 160" in command.stdout.readline()
+            (child,) = command.children()
+        finally:
+            command.send_signal(how)
+        if how == signal.SIGINT:
+            assert "Stopped" in command.stdout.read() and command.wait() == 0
+    deadline = time.monotonic() + 60
+    with suppress(psutil.NoSuchProcess):
+        while child.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+
+
+def test_trouble_in_the_process_is_raised_with_its_own_message(display, make_job, tmp_path):
+    job = make_job(triggers={"serial": str(tmp_path / "absent")})
+    with pytest.raises(InputError, match=r"^Cannot open serial port .*no such port"):
+        StimulusProcess(job).start()
+    assert not job.log_path.exists()
+
+
+def test_a_broken_psychopy_says_what_to_install(display, make_job, tmp_path, monkeypatch):
+    (tmp_path / "psychopy.py").write_text("raise ImportError('broken')", encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(InputError, match=r"pip install .*stimulus"):
+        StimulusProcess(make_job()).start()
+
+
+def test_an_existing_log_is_not_overwritten(display, make_job):
+    job = make_job()
+    job.log_path.write_text("mine", encoding="utf-8")
+    with pytest.raises(InputError, match="already exists"):
+        StimulusProcess(job).start()
+    assert job.log_path.read_text(encoding="utf-8") == "mine"
+
+
+def test_codes_that_a_port_cannot_carry_in_time_are_refused(make_job, port):
+    with pytest.raises(InputError, match="has code 769"):
+        StimulusProcess(make_job(classes={"a": 1, "b": 769}, triggers={"serial": port.name}))
+    with pytest.raises(InputError, match="pulse_ms"):
+        StimulusProcess(make_job(triggers={"serial": port.name, "pulse_ms": 100}))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack a display")
+def test_a_missing_display_is_found_without_starting_anything(monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    assert "no display" in check_available()
