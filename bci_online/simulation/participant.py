@@ -24,6 +24,12 @@ _RESPONSE_S = 0.25
 _DESYNCHRONISATION = 0.5  # the share of a rhythm's amplitude that full effort removes
 _LAPSE_RATE = 0.1
 
+# Drift between days. The last three are natural logarithms of a ratio of amplitudes.
+_CAP_SHIFT_RAD = 0.1  # about a centimetre
+_GAIN_SPREAD = 0.05
+_SOURCE_SPREAD = 0.05
+_TILT = (0.15, 0.25)  # up in one hemisphere and down in the other, by 1.3 to 2.2 dB each
+
 # The left hemisphere's hand area, the right one's, the foot area, and the visual cortex.
 _AREAS = np.array([[-0.7, 0.0, 0.7], [0.7, 0.0, 0.7], [0.0, -0.05, 1.0], [0.0, -0.9, 0.4]])
 # How far each task desynchronises the three motor areas.
@@ -69,6 +75,13 @@ def _pink(rate_hz: float, n_rows: int) -> _ColouredNoise:
     return _ColouredNoise(sos, np.sqrt(rate_hz / 2) / response, n_rows)
 
 
+def _source_drift(
+    sources: NDArray[np.float64], tilt: float, today: np.random.Generator
+) -> NDArray[np.float64]:
+    """Each source's amplitude against day 1. The tilt fades toward the midline."""
+    return today.lognormal(tilt * np.tanh(sources[:, 0] / 0.2), _SOURCE_SPREAD)
+
+
 class Participant:
     """A stream of raw EEG. `seed` is the person; each later `day` drifts away from day 1.
 
@@ -98,22 +111,21 @@ class Participant:
         moments = areas + person.normal(0, 0.12, areas.shape)
         strength_uv = np.r_[8.0, 8.0, 8.0, 10.0, np.full(_N_SPARE, 7.0)]
         cortex = 0.65 * on_sphere(person.normal([0, 0, 0.6], 1, (_N_BACKGROUND, 3)))
+        cortex_uv = np.ones(len(cortex))
         gains = np.ones((len(names), 1))
         if day > 1:
-            # The cap sits about a centimetre off, contacts differ, and so do the rhythms: one
-            # hand area is stronger than on day 1 and the other weaker.
-            sensors = Rotation.from_rotvec(0.1 * on_sphere(today.normal(size=(1, 3)))[0]).apply(
-                sensors
-            )
-            gains = today.lognormal(0, 0.05, gains.shape)
-            signs = today.choice([-1, 1], len(areas))
-            signs[1] = -signs[0]
-            strength_uv *= np.exp(signs * today.uniform(0.25, 0.4, len(areas)))
+            turn = Rotation.from_rotvec(_CAP_SHIFT_RAD * on_sphere(today.normal(size=(1, 3)))[0])
+            sensors = turn.apply(sensors)
+            gains = today.lognormal(0, _GAIN_SPREAD, gains.shape)
+            # One hemisphere is more active at rest than on day 1 and the other less, in its
+            # rhythms and its background alike. To a fixed classifier that looks like a task.
+            tilt = today.choice([-1, 1]) * today.uniform(*_TILT)
+            strength_uv *= _source_drift(areas, tilt, today)
+            cortex_uv *= _source_drift(cortex, tilt, today)
 
         self._rhythm_field = gains * lead_field(sensors, areas, moments) * strength_uv
-        self._background_field = gains * lead_field(
-            sensors, cortex, cortex + person.normal(0, 0.4, cortex.shape)
-        )
+        orientations = cortex + person.normal(0, 0.4, cortex.shape)
+        self._background_field = gains * lead_field(sensors, cortex, orientations) * cortex_uv
         self._blink_field = gains * blink_pattern(sensors)[:, None]
         self._offsets_uv = today.uniform(-25_000, 25_000, gains.shape)
         self._hum_uv = today.normal(12, 3, gains.shape)
