@@ -28,6 +28,10 @@ class Channel(NamedTuple):
     type: str
     unit: str
 
+    @classmethod
+    def declared(cls, label: str, kind: str, unit: str) -> "Channel":
+        return cls(label.strip(), kind.strip().casefold(), unit.strip().casefold())
+
 
 class Layout(NamedTuple):
     info: StreamInfo
@@ -41,22 +45,27 @@ def declared_channels(stream: Any) -> list[Channel]:
     channels = []
     node = stream.desc().child("channels").child("channel")
     for _ in range(stream.channel_count()):
-        label, kind, unit = (node.child_value(key).strip() for key in Channel._fields)
-        channels.append(Channel(label, kind.casefold(), unit.casefold()))
+        channels.append(Channel.declared(*map(node.child_value, Channel._fields)))
         node = node.next_sibling()
     return channels
 
 
 def layout_of(stream: Any, settings: SourceSettings) -> Layout:
-    channels = _labelled(declared_channels(stream), settings)
+    name = f'LSL stream "{stream.name()}"'
+    return lay_out(name, stream.nominal_srate(), declared_channels(stream), settings)
+
+
+def lay_out(name: str, rate_hz: float, declared: list[Channel], settings: SourceSettings) -> Layout:
+    """Sort the channels of a live or a recorded stream into signals and Status."""
+    channels = _labelled(declared, settings)
     triggers = [index for index, each in enumerate(channels) if is_trigger(each.label)]
     triggers += [index for index, each in enumerate(channels) if each.type in _TRIGGER_TYPES]
     status = triggers[0] if triggers else None
     signals = [index for index in range(len(channels)) if index != status]
     kinds = tuple("other" if index in triggers else _kind(channels[index]) for index in signals)
     info = StreamInfo(
-        name=f'LSL stream "{stream.name()}"',
-        rate_hz=stream.nominal_srate(),
+        name=name,
+        rate_hz=rate_hz,
         channels=tuple(channels[index].label for index in signals),
         kinds=kinds,
         has_status=status is not None,

@@ -1,14 +1,16 @@
 """XDF recordings, as LabRecorder writes them. pyxdf reads the file whole."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from drivers.channels import is_trigger, kind_of
 from drivers.errors import InputError
+from drivers.lsl_channels import Channel, lay_out
 from drivers.recording_file import RecordingFile, to_words
-from drivers.source import Marker, Samples, StatusWords, StreamInfo
+from drivers.source import Marker, Samples, StatusWords
+from drivers.source_settings import SourceSettings
 
 Stream = dict[str, Any]
 
@@ -47,20 +49,15 @@ def read_xdf(path: Path) -> RecordingFile:
     description = signal["info"]["desc"][0] or {}
     described = ((description.get("channels") or [None])[0] or {}).get("channel", [])
     described = described if len(described) == values.shape[1] else [None] * values.shape[1]
-    labels = [_text(each, "label") or f"Ch{row + 1}" for row, each in enumerate(described)]
-    triggers = [row for row, label in enumerate(labels) if is_trigger(label)]
-    rows = [row for row in range(len(labels)) if row not in triggers]
-    factors = {"volts": 1e6, "v": 1e6, "millivolts": 1e3, "mv": 1e3}
-    scale = np.array([[factors.get(_text(described[row], "unit").lower(), 1.0)] for row in rows])
+    channels = [Channel.declared(*(_text(x, key) for key in Channel._fields)) for x in described]
+    info, rows, trigger, scale = lay_out(path.name, rate_hz, channels, SourceSettings())
 
     def read(start: int, stop: int) -> tuple[Samples, StatusWords | None]:
-        piece = values[start:stop].T
-        status = to_words(piece[triggers[0]]) if triggers else None
-        return (piece[rows] * scale).astype(np.float32), status
+        piece = values[start:stop]
+        data = piece[:, rows] if scale is None else piece[:, rows] * scale
+        return data.T.astype(np.float32), None if trigger is None else to_words(piece[:, trigger])
 
-    names = tuple(labels[row] for row in rows)
-    kinds = tuple(map(kind_of, names))
-    info = StreamInfo(path.name, rate_hz, names, kinds, bool(triggers), len(values))
+    info = replace(info, n_samples=len(values))
     missing = np.rint(np.diff(stamps_s) * rate_hz) - 1
     gaps = {int(index) + 1: int(missing[index]) for index in np.flatnonzero(missing >= 2)}
     markers = [
