@@ -1,12 +1,20 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from drivers.loopback import confine_lsl
+
+try:
+    import PyQt5.QtWidgets  # noqa: F401
+
+    pytest_plugins = ["pytestqt.plugin"]
+except ImportError:  # a server with no graphics libraries
+    collect_ignore = ["console"]
 
 # Each test worker gets a private LSL session of its own, and one thread for linear algebra.
 os.environ.pop("LSLAPICFG", None)
@@ -52,3 +60,69 @@ def display(xvfb, monkeypatch):
     monkeypatch.setenv("DISPLAY", xvfb)
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
     return xvfb
+
+
+@pytest.fixture(scope="session")
+def days(tmp_path_factory):
+    """Two simulated days of 16 channels at 256 Hz: 60 trials, with a cue every 4 s from 2 s on."""
+    from bci_online.simulation.participant import Participant
+    from bci_online.simulation.recordings import simulate_recording
+
+    folder = tmp_path_factory.mktemp("days")
+    return [
+        simulate_recording(
+            folder / f"day{day}.bdf",
+            Participant(cap="biosemi16", day=day),
+            classes={"left": 1, "right": 2},
+            n_trials=60,
+            trial_s=4,
+            task_s=3,
+            seed=day,
+        )
+        for day in (1, 2)
+    ]
+
+
+@pytest.fixture(scope="session")
+def trained(days):
+    """The file of a `motor-imagery` model, calibrated on the first of `days`."""
+    from bci_online import calibrate
+
+    path = days[0].with_name("day1.bci")
+    calibrate(days[0], "motor-imagery", path)
+    return path
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, and return its exit status, output and error output."""
+    import logging
+
+    from bci_online.cli.main import main
+    from bci_online.session.journal import PACKAGES
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(each) for each in arguments])
+        return ended.value.code, *capsys.readouterr()
+
+    yield run
+    for name in PACKAGES:
+        logging.getLogger(name).handlers = []
+
+
+@pytest.fixture
+def spawn():
+    """Start a command as a process of its own, which is killed when the test ends."""
+    processes = []
+
+    def start(*arguments, **options):
+        command = [sys.executable, "-m", "bci_online", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        processes.append(subprocess.Popen(command, **pipes, **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()

@@ -105,7 +105,7 @@ class ArtifactJudge:
             raise InputError(
                 f"The signal is {factor:.0e} times as large as at calibration, so its unit is "
                 "probably wrong (volts for microvolts?). Declare the unit in the file or stream, "
-                "or set [source] unit."
+                "or, for LSL, set [source] unit."
             )
         noisy = alive & (rise - np.log(factor) > self._limits.margin[STEP])
         for state, found in (("flat", ~alive), ("much noisier than at calibration", noisy)):

@@ -8,7 +8,7 @@ from bci_online.streaming.events import Event
 from bci_online.streaming.settings import EventSettings, event_key
 from drivers.errors import InputError
 
-_MAX_KINDS_COUNTED = 40
+_MAX_KINDS_COUNTED = 30
 _TWIN_S = 0.25
 
 
@@ -44,7 +44,8 @@ class CueQueue:
         self._announced: deque[Event] = deque(maxlen=64)
 
     def add(self, event: Event) -> None:
-        if event.key in self.seen or len(self.seen) < _MAX_KINDS_COUNTED:
+        # A noisy trigger input must leave room in the count for the markers.
+        if event.key in self.seen or len(self.seen) < _MAX_KINDS_COUNTED * (2 - event.on_status):
             self.seen[event.key] += 1
         if event.key in self._labels:
             self.labels_seen.add(self._labels[event.key])

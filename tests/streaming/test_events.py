@@ -1,0 +1,74 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bci_online.streaming.cues import CueQueue
+from bci_online.streaming.events import Event, TriggerDetector
+from bci_online.streaming.settings import EventSettings
+
+
+def detect(words, edges=(), **options):
+    detector, words = TriggerDetector(**options), np.array(words, np.int32)
+    edges = sorted({0, *(min(edge, len(words)) for edge in edges), len(words)})
+    return [event for a, b in pairwise(edges) for event in detector.push(words[a:b], a)]
+
+
+pulses = st.lists(st.tuples(st.integers(1, 255), st.integers(2, 9), st.integers(2, 9)), max_size=12)
+edges = st.sets(st.integers(0, 220))
+
+
+@given(pulses, edges, st.sampled_from([0, 0xFF00]), st.randoms())
+def test_pulses_are_found_through_system_bits_idle_lines_and_any_chunking(
+    pulses, edges, idle, random
+):
+    levels, expected = [0, 0], []
+    for code, high, low in pulses:
+        expected.append((len(levels), code))
+        levels += [code] * high + [0] * low
+    words = [level | idle | random.randrange(256) << 16 for level in levels]
+    assert detect(words, edges) == expected
+
+
+@given(st.lists(st.sampled_from([0, 0, 1, 2, 3]), max_size=60), edges)
+def test_even_a_noisy_line_gives_the_same_events_for_any_chunking(words, edges):
+    assert detect(words, edges) == detect(words) == detect(words, range(60))
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ([0, 0, 16, 17, 17, 0, 0], [(3, 17)]),
+        ([0, 0, 17, 17, 1, 0, 0], [(2, 17)]),
+        ([0, 0, 5, 5, 3, 3, 9, 9, 0], [(2, 5), (4, 3), (6, 9)]),
+        ([0, 0, 7, 0, 0], [(2, 7)]),
+        ([4, 4, 0, 0, 4, 4], [(4, 4)]),
+        ([0, 0, 300, 300, 0], [(2, 300)]),
+    ],
+)
+def test_each_real_code_is_one_event(words, expected):
+    assert detect(words) == expected
+
+
+def test_a_configured_mask_hides_a_response_button():
+    assert detect([0, 0, 0x100, 0x100, 0x101, 0x101, 0, 0], mask=0xFF) == [(4, 1)]
+
+
+def cues_of(events, **settings):
+    queue = CueQueue(EventSettings(**settings), ("left", "right"), (0.5, 2.5), 100)
+    for event in events:
+        queue.add(Event(*event))
+    return [queue.pop() for _ in range(queue.count)]
+
+
+def test_a_cue_on_status_and_as_a_marker_is_one_cue_and_either_alone_will_do():
+    events = [(98, "1", False), (100, "1", True), (500, "2", True), (503, "2", False)]
+    assert cues_of([*events, (900, "1", False)]) == [(100, 0), (500, 1), (900, 0)]
+
+
+def test_onsets_take_the_class_that_was_last_announced():
+    events = [(50, "9", True), (100, "2", True), (200, "9", True), (600, "9", True)]
+    events += [(700, "1", True), (900, "9", True)]
+    assert cues_of(events, onsets=(9,)) == [None, (200, 1), (600, 1), (900, 0)]
