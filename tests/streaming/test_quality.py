@@ -51,11 +51,12 @@ def test_a_well_fitted_simulated_cap_is_good():
     assert set(quality.verdicts) == {"good"}
 
 
-def test_a_real_biosemi_cap_is_mostly_good(data):
+def test_a_real_biosemi_cap_is_good_away_from_the_forehead(data):
     file = read_recording(data / "biosemi" / "test.bdf")
     block = RecordingSource(file, speed=None).read(1)
     verdicts = measure_quality(block.data, file.info.rate_hz, file.info.kinds).verdicts
-    assert verdicts[:64].count("good") >= 60
+    by_name = dict(zip(file.info.channels, verdicts, strict=True))
+    assert {verdict for name, verdict in by_name.items() if name[0] in "CPO"} == {"good"}
 
 
 def test_sites_lie_where_the_ten_twenty_system_puts_them():
