@@ -2,26 +2,38 @@
 
 import logging
 import time
+from contextlib import suppress
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
 
 from bci_online.session.runtime import Session
 from bci_online.session.status import SessionStatus
+from bci_online.streaming.quality import COLUMNS, Quality, measure_quality
 
+_QUALITY_S = 3.0
 _LINE_EVERY_S = 10.0  # where the output is a file or a pipe
 
 
 def status_line(status: SessionStatus) -> str:
     minutes, seconds = divmod(int(status.position_s), 60)
     planned = f"/{status.trials_planned}" if status.trials_planned else ""
-    parts = [f"{minutes}:{seconds:02}", f"trial {status.trials}{planned}"]
+    parts = [f"{minutes}:{seconds:02}"]
+    if status.trials or planned:
+        parts.append(f"trial {status.trials}{planned}")
     if status.accuracy is not None:
-        parts.append(f"accuracy {status.accuracy:.2f} (chance {status.chance_threshold:.2f})")
+        chance = status.chance_threshold
+        parts.append(f"cue-blind accuracy {status.accuracy:.2f} (chance threshold {chance:.2f})")
+    amplifier = status.amplifier
     flags = {
         "recording": status.recording,
         status.state: status.state in ("waiting", "paused"),
         "NO SIGNAL": not status.connected,
+        "CMS OUT OF RANGE": amplifier and not amplifier.cms_in_range,
+        "BATTERY LOW": amplifier and amplifier.battery_low,
         "DECODER STOPPED": status.decoder_failed,
         f"gaps {status.gaps}": status.gaps,
         f"codes lost {status.codes_lost}": status.codes_lost,
@@ -30,46 +42,95 @@ def status_line(status: SessionStatus) -> str:
 
 
 class TerminalView:
-    """A progress bar on standard error, with the session's warnings above it."""
+    """A progress bar on standard error, with the session's warnings above it.
 
-    def __init__(self, *, starts: bool = True) -> None:
-        self._starts = starts
+    A monitor also gets a table of electrode quality, unless a window is showing it.
+    """
+
+    def __init__(self) -> None:
+        self.beside_window = False
 
     def open(self, session: Session) -> None:
-        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-        self._progress = Progress(
-            BarColumn(bar_width=20),
-            TextColumn("{task.description}", markup=False),
-            console=self._console,
-            auto_refresh=False,
-            transient=True,
-            disable=not self._console.is_terminal,
-        )
-        self._task = self._progress.add_task("", total=None)
-        self._progress.start()
+        self._console = _Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self._live = Live(console=self._console, auto_refresh=False, transient=True)
+        if self._console.is_terminal:
+            self._live.start()
         self._last_note = 0
         self._line_s = time.monotonic()
-        if self._starts:
+        self._electrodes = _Electrodes(session) if session.kind == "monitor" else None
+        if not self.beside_window:
             session.resume()
 
     def update(self, session: Session) -> None:
+        console, electrodes = self._console, None if self.beside_window else self._electrodes
         for note in session.journal.recent:
             if note.number > self._last_note:
                 self._last_note = note.number
                 style = "yellow" if note.level >= logging.WARNING else None
-                self._console.print(note.text, style=style, soft_wrap=True)
-        status = session.status()
-        if self._console.is_terminal:
-            done = status.position_s if status.duration_s else status.trials
-            total = status.duration_s or status.trials_planned
-            self._progress.update(
-                self._task, description=status_line(status), completed=done, total=total
-            )
-            self._progress.refresh()
-        elif time.monotonic() - self._line_s >= _LINE_EVERY_S:
+                console.print(note.text, style=style, soft_wrap=True)
+        has_changed = electrodes is not None and electrodes.poll()
+        if console.is_terminal:
+            status = session.status()
+            shown = electrodes.render(console.height - 6) if electrodes and status.connected else []
+            self._live.update(Group(*shown, _progress(status)), refresh=True)
+        elif has_changed or time.monotonic() - self._line_s >= _LINE_EVERY_S:
             self._line_s = time.monotonic()
-            self._console.print(status_line(status), soft_wrap=True)
+            status = session.status()
+            if electrodes and status.connected:
+                console.print(Group(*electrodes.render(len(session.info.channels))))
+            console.print(status_line(status), soft_wrap=True)
 
     def close(self) -> None:
-        if self._console.is_terminal:
-            self._progress.stop()
+        self._live.stop()
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit, but a session outlives whoever was reading its status."""
+        self.quiet = True
+
+
+def _progress(status: SessionStatus) -> Table:
+    done = status.position_s if status.duration_s else status.trials
+    total = status.duration_s or status.trials_planned
+    row = Table.grid(padding=(0, 1))
+    row.add_row(*([ProgressBar(total, done, width=20)] if total else []), status_line(status))
+    return row
+
+
+class _Electrodes:
+    """Judges the signal every few seconds."""
+
+    def __init__(self, session: Session) -> None:
+        self._info, self._ring = session.info, session.ring
+        self._reader = session.ring.reader()
+        self._quality: Quality | None = None
+
+    def poll(self) -> bool:
+        """Return whether a verdict has changed."""
+        info, reader, before = self._info, self._reader, self._quality
+        wanted = round(_QUALITY_S * info.rate_hz)
+        if self._ring.head - reader.position < wanted:
+            return False
+        reader.position = self._ring.head - wanted
+        with suppress(EOFError):
+            # A chunk ends at a gap, and a scrap from before one is not worth judging.
+            if (chunk := reader.read(0)) and chunk.data.shape[1] >= info.rate_hz:
+                self._quality = measure_quality(chunk.data, info.rate_hz, info.kinds)
+        return self._quality is not None and self._quality.verdicts != (before and before.verdicts)
+
+    def render(self, most_rows: int) -> list[Table | Text]:
+        """Return the table, bad electrodes first, and a line that sums it up."""
+        quality, names = self._quality, self._info.channels
+        if quality is None:
+            return []
+        bad = quality.bad_rows()
+        table = Table(*COLUMNS, box=None)
+        for column in table.columns[2:]:
+            column.justify = "right"
+        rows = sorted(range(len(names)), key=lambda row: row not in bad)
+        for row in rows[: max(1, most_rows)]:
+            table.add_row(*quality.cells(row, names[row]), style="yellow" if row in bad else None)
+        good = quality.verdicts.count("good")
+        advice = f" Check {', '.join(names[row] for row in bad)}." if bad else ""
+        return [table, Text(f"{good} of {good + len(bad)} electrodes are good.{advice}")]

@@ -15,6 +15,7 @@ OFFSET_LIMIT_UV = 40_000.0  # against CMS, as BioSemi users apply it
 NOISE_LIMIT_UV = 50.0
 MAINS_LIMIT_UV = 30.0
 NOISE_BAND_HZ = (2.0, 40.0)
+COLUMNS = ("Channel", "Verdict", "Offset mV", "Noise µV", "Mains µV")
 
 _MAINS_HZ = (50, 60)
 _MAINS_HALF_WIDTH_HZ = 2.0  # the main lobe of a one-second Hann window
@@ -33,6 +34,14 @@ class Quality:
     mains_hz: int | None  # whichever of 50 and 60 is stronger; None if the rate shows neither
     flat: NDArray[np.bool_]  # constant, at the rail, or not a number
     verdicts: tuple[Verdict, ...]
+
+    def bad_rows(self) -> list[int]:
+        return [row for row, each in enumerate(self.verdicts) if each not in ("good", "sensor")]
+
+    def cells(self, row: int, name: str) -> tuple[str, ...]:
+        """Return one channel's line of a table with the `COLUMNS`."""
+        figures = (self.offset_uv[row] / 1000, self.noise_uv[row], self.mains_uv[row])
+        return (name, self.verdicts[row], *(f"{figure:z.1f}" for figure in figures))
 
 
 def measure_quality(

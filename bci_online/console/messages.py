@@ -1,0 +1,75 @@
+"""What passes between a session and its console process.
+
+The session pickles a `Setup` and then `Update`s into the console's standard input. The console
+answers with one `Reply` a line.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_online.session.journal import Note
+from bci_online.session.status import SessionStatus
+from drivers.source import Samples, StreamInfo
+
+# "more" asks for one more update; the others are the operator's commands.
+Reply = Literal["more", "resume", "pause", "stop"]
+
+LONGEST_SPAN_S = 20  # of the traces; older samples are not worth sending
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What stays the same throughout a session."""
+
+    kind: Literal["run", "replay", "calibration", "monitor"]
+    info: StreamInfo
+    participant: str = ""
+    classes: tuple[str, ...] = ()
+    warmup_trials: int = 0
+    assisted: bool = False
+    features: NDArray[np.float64] | None = None  # (calibration trials, features), with a decoder
+    labels: NDArray[np.integer] | None = None
+    cue_screen: int | None = None  # the participant's screen, which the console avoids
+    stay_behind: bool = False  # cues are already showing, perhaps on the same screen
+
+
+class Piece(NamedTuple):
+    """Consecutive raw samples. Some may have been skipped since the piece before."""
+
+    start: int
+    data: Samples
+    after_gap: bool
+
+
+class Mark(NamedTuple):
+    sample: int
+    text: str
+    label: int | None  # the class that it names
+
+
+class Outcome(NamedTuple):
+    """The cue-blind part of a decision. Feedback that saw the cue never reaches the console."""
+
+    trial: int
+    cue: str
+    status: str
+    decoded: str | None
+    confidence: float
+    artifact: str
+    latency_ms: float
+    features: NDArray[np.float64] | None
+    moved: NDArray[np.float64] | None
+
+
+@dataclass(frozen=True)
+class Update:
+    """The session's status, and what has happened since the update before."""
+
+    status: SessionStatus
+    pieces: tuple[Piece, ...] = ()
+    marks: tuple[Mark, ...] = ()
+    outcomes: tuple[Outcome, ...] = ()
+    notes: tuple[Note, ...] = ()

@@ -1,0 +1,87 @@
+"""The view that shows a session in the console process, and copes with losing it."""
+
+import logging
+import time
+from typing import Protocol
+
+from bci_online.console.feed import Feed, describe
+from bci_online.console.process import ConsoleProcess
+from bci_online.session.runtime import Session, View
+
+log = logging.getLogger(__name__)
+
+_OPEN_TIMEOUT_S = 90.0
+_REOPENINGS = 2
+
+
+class Terminal(View, Protocol):
+    beside_window: bool  # then it leaves the start, and the electrodes, to the window
+
+
+class ConsoleView:
+    """Shows a session in a window and in `terminal`, which remains if the window goes."""
+
+    def __init__(self, terminal: Terminal, *, wait_for_start: bool = False) -> None:
+        self.process: ConsoleProcess | None = None
+        self._terminal = terminal
+        self._waits_for_start = wait_for_start
+
+    def open(self, session: Session) -> None:
+        self._reopenings = 0
+        self._terminal.beside_window = True
+        self._terminal.open(session)
+        self._open_window(session)
+        # Live cues from elsewhere will not wait for the window, but a recording can.
+        if not (self._waits_for_start or session.kind == "replay"):
+            session.resume()
+
+    def update(self, session: Session) -> None:
+        if process := self.process:
+            for command in process.commands():
+                getattr(session, command)()
+            if process.has_opened and session.state == "waiting" and not self._waits_for_start:
+                session.resume()
+            overdue = not process.has_opened and time.monotonic() > self._open_by_s
+            if process.has_ended or overdue:
+                self._lose_window(session, process)
+            elif process.wants_more:
+                process.send(self._feed.take())
+        self._terminal.update(session)
+
+    def close(self) -> None:
+        self._close_window()
+        self._terminal.close()
+
+    def _open_window(self, session: Session) -> None:
+        setup = describe(session, waits_for_start=self._waits_for_start)
+        self._feed = Feed(session, setup.classes)
+        self._open_by_s = time.monotonic() + _OPEN_TIMEOUT_S
+        self.process = ConsoleProcess(setup)
+
+    def _close_window(self) -> str | None:
+        process, self.process = self.process, None
+        if process is None:
+            return None
+        self._feed.close()
+        return process.close()
+
+    def _lose_window(self, session: Session, process: ConsoleProcess) -> None:
+        fault = self._close_window()
+        if session.state == "ended":
+            return
+        if fault and process.has_opened and self._reopenings < _REOPENINGS:
+            self._reopenings += 1
+            log.warning("The console crashed (%s). The session goes on; reopening it.", fault)
+            self._open_window(session)
+            return
+        what = f"The console failed ({fault})" if fault else "The console was closed"
+        level = logging.WARNING if fault else logging.INFO
+        # Cues or a device that the operator was holding back must not start by themselves.
+        is_held = session.kind != "replay" and session.state != "running" and process.has_opened
+        if is_held or (session.kind == "monitor" and not fault) or "stop" in process.commands():
+            log.log(level, "%s, so the session ends.", what)
+            session.stop()
+        else:
+            log.log(level, "%s. The session goes on in the terminal; Ctrl-C stops it.", what)
+            self._terminal.beside_window = False
+            session.resume()

@@ -1,0 +1,245 @@
+"""The operator's console."""
+
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtGui import QCloseEvent, QColor, QKeySequence, QTextCharFormat
+from PyQt5.QtWidgets import (
+    QApplication,
+    QComboBox,
+    QGridLayout,
+    QHBoxLayout,
+    QMessageBox,
+    QPlainTextEdit,
+    QProgressBar,
+    QPushButton,
+    QShortcut,
+    QVBoxLayout,
+    QWidget,
+)
+
+from bci_online.console import style
+from bci_online.console.decisions import AccuracyPanel, CuePanel, DecisionPanel
+from bci_online.console.electrodes import ElectrodePanel, ElectrodeTable
+from bci_online.console.feature_plane import FeaturePanel
+from bci_online.console.health import HealthBar
+from bci_online.console.messages import Reply, Setup, Update
+from bci_online.console.recent_signal import RecentSignal
+from bci_online.console.traces import TracePanel
+from bci_online.session.status import SessionStatus, State
+
+_TITLES = {"run": "Session", "replay": "Replay", "calibration": "Calibration", "monitor": "Monitor"}
+_STATES: dict[State, tuple[str, style.Level, str]] = {  # the chip, and the main button
+    "waiting": ("Waiting for Start", "warning", "Start"),
+    "running": ("Running", "good", "Pause"),
+    "paused": ("Paused", "warning", "Resume"),
+    "ended": ("Ended", "idle", "Pause"),
+}
+_QUALITY_EVERY_S = 0.5
+_SILENCE_MS = 3000
+
+
+class ConsoleWindow(QWidget):
+    """Shows the updates that it is given, and passes the operator's commands to `send`."""
+
+    def __init__(self, setup: Setup, send: Callable[[Reply], None]) -> None:
+        super().__init__()
+        self._setup, self._send = setup, send
+        self._is_live = setup.kind in ("run", "calibration")
+        self._state: State | None = None
+        self._judged_s, self._judged_end = 0.0, 0
+        self._signal = RecentSignal(setup.info)
+        self.signal_panel = TracePanel(self._signal)
+        self.health = HealthBar(setup)
+        self.log = QPlainTextEdit()
+        self.log.setReadOnly(True)
+        self.log.setMaximumBlockCount(200)
+        self.log.setFixedHeight(66)
+        self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.question = QMessageBox(self)
+        self.question.setWindowTitle("Stop the session?")
+        self.question.setText("Stop the session? What has been recorded is kept.")
+        self.confirm = self.question.addButton("Stop", QMessageBox.AcceptRole)
+        self.question.addButton(QMessageBox.Cancel)
+        self.question.setDefaultButton(self.confirm)
+        self.question.buttonClicked.connect(self._answered)
+        # Old figures must not pass for present ones when the session's own process hangs.
+        self._silence = QTimer(self)
+        self._silence.timeout.connect(lambda: self.state.say("NO NEWS FROM THE SESSION", "alarm"))
+
+        left = QVBoxLayout()
+        left.addWidget(self.signal_panel, 1)
+        left.addWidget(self.log)
+        middle = QHBoxLayout()
+        middle.addLayout(left, 11)
+        middle.addLayout(self._panels(), 10)
+        page = QVBoxLayout(self)
+        page.setContentsMargins(10, 8, 10, 8)
+        page.addLayout(self._header())
+        page.addLayout(middle, 1)
+        page.addWidget(self.health)
+        self._bind_keys()
+
+    def place(self) -> None:
+        """Fill a screen, if possible not the participant's."""
+        screens = QApplication.screens()
+        free = [each for n, each in enumerate(screens) if n != self._setup.cue_screen]
+        self.setGeometry((free or screens)[0].availableGeometry())
+        stays_behind = self._setup.stay_behind and not free
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating, stays_behind)
+        self.showMaximized()
+        if stays_behind:
+            self.lower()
+
+    def take(self, update: Update) -> None:
+        self._silence.start(_SILENCE_MS)
+        for piece in update.pieces:
+            self._signal.add(piece)
+        self.signal_panel.traces.marks += update.marks
+        self._show_progress(update.status)
+        self._judge(update.status)
+        self.health.take(update)
+        if self.cue:
+            self.cue.show_status(update.status)
+        if self.accuracy:
+            self.accuracy.show_status(update.status)
+        if update.outcomes and self.features and isinstance(self.cue, DecisionPanel):
+            self.cue.show_outcomes(update.outcomes)
+            self.features.show_outcomes(update.outcomes)
+        for note in update.notes:
+            is_warning = note.level >= logging.WARNING
+            look = QTextCharFormat()
+            look.setForeground(QColor(style.YELLOW if is_warning else style.MUTED))
+            self.log.setCurrentCharFormat(look)
+            self.log.appendPlainText(f"{time.strftime('%H:%M:%S')}  {'▲ ' * is_warning}{note.text}")
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        """Closing a held session's console would leave nobody to start it, so offer to stop."""
+        if event and self._is_live and self._state in ("waiting", "paused"):
+            event.ignore()
+            self.question.open()
+
+    def _header(self) -> QHBoxLayout:
+        setup, info = self._setup, self._setup.info
+        title = _TITLES[setup.kind] + (f": {setup.participant}" if setup.participant else "")
+        self.setWindowTitle(f"bci-online console - {title}")
+        self.title = style.Line(title, size=18, bold=True)
+        source = f"{info.name}, {len(info.channels)} channels at {info.rate_hz:g} Hz"
+        self.state, self.position, self._bar = style.Chip(), style.Line(), QProgressBar()
+        self._bar.setTextVisible(False)
+        self.go, self.stop = QPushButton("Start (Space)"), QPushButton("Stop (Esc)")
+        self.go.setProperty("primary", True)
+        self.go.clicked.connect(
+            lambda: self._send("pause" if self._state == "running" else "resume")
+        )
+        self.stop.clicked.connect(
+            lambda: self.question.open() if self._is_live else self._send("stop")
+        )
+        header = QHBoxLayout()
+        header.setSpacing(12)
+        for upper, lower, stretch in (
+            (self.title, style.Line(source, colour=style.MUTED), 3),
+            (self.position, self._bar, 2),
+        ):
+            column = QVBoxLayout()
+            column.setSpacing(0)
+            column.addWidget(upper)
+            column.addWidget(lower)
+            header.addLayout(column, stretch)
+        for widget in (self.state, self.go, self.stop):
+            widget.setMinimumWidth(150)
+            widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            header.addWidget(widget, alignment=Qt.AlignmentFlag.AlignVCenter)
+        if setup.kind == "monitor":
+            self.go.hide()
+        return header
+
+    def _panels(self) -> QGridLayout:
+        setup, grid = self._setup, QGridLayout()
+        self.electrodes = ElectrodePanel(setup.info.channels)
+        self.cue: CuePanel | None = None
+        self.accuracy: AccuracyPanel | None = None
+        self.features: FeaturePanel | None = None
+        self.table: ElectrodeTable | None = None
+        if setup.features is not None and setup.labels is not None:
+            self.cue, self.accuracy = DecisionPanel(setup), AccuracyPanel(setup)
+            self.features = FeaturePanel(setup.features, setup.labels, setup.classes)
+            for place, panel in enumerate(
+                (self.electrodes, self.cue, self.features, self.accuracy)
+            ):
+                grid.addWidget(panel, *divmod(place, 2))
+            rows, columns = (6, 5), (1, 1)
+        else:
+            self.table = ElectrodeTable(setup.info.channels)
+            self.cue = CuePanel(setup) if setup.kind == "calibration" else None
+            grid.addWidget(self.electrodes, 0, 0, 1, 2)
+            grid.addWidget(self.table, 1, 0, 1, 1 if self.cue else 2)
+            if self.cue:
+                grid.addWidget(self.cue, 1, 1)
+            rows, columns = (3, 1), (3, 1)
+        for place in range(2):
+            grid.setRowStretch(place, rows[place])
+            grid.setColumnStretch(place, columns[place])
+        return grid
+
+    def _bind_keys(self) -> None:
+        page, scale = self.signal_panel.page, self.signal_panel.scale
+        keys: dict[str, Callable[[], None]] = {
+            "Esc": self.stop.click,
+            "PgUp": partial(_step, page, -1),
+            "PgDown": partial(_step, page, 1),
+            "+": partial(_step, scale, -1),
+            "-": partial(_step, scale, 1),
+        }
+        if self._setup.kind != "monitor":
+            keys["Space"] = self.go.click
+        for key, action in keys.items():
+            shortcut = QShortcut(QKeySequence(key), self)
+            shortcut.setAutoRepeat(False)
+            shortcut.activated.connect(action)
+
+    def _answered(self, button: object) -> None:
+        if button is self.confirm:
+            self._send("stop")
+
+    def _show_progress(self, status: SessionStatus) -> None:
+        self._state = status.state
+        text, level, action = _STATES[status.state]
+        self.state.say(text, level)
+        self.go.setText(f"{action} (Space)")
+        parts = [_clock(status.position_s)]
+        if status.duration_s:
+            parts[0] += f" of {_clock(status.duration_s)}"
+        if self.cue:
+            planned = f" of {status.trials_planned}" if status.trials_planned else ""
+            parts.append(f"trial {status.trials}{planned}")
+        self.position.setText(", ".join(parts))
+        done = status.position_s if status.duration_s else status.trials
+        total = status.duration_s or status.trials_planned
+        self._bar.setVisible(bool(total))
+        self._bar.setValue(min(100, round(100 * done / total)) if total else 0)
+
+    def _judge(self, status: SessionStatus) -> None:
+        is_new = self._signal.end != self._judged_end or not status.connected
+        if not is_new or time.monotonic() - self._judged_s < _QUALITY_EVERY_S:
+            return
+        quality = self._signal.quality() if status.connected else None
+        if quality is None and status.connected:
+            return
+        self._judged_s, self._judged_end = time.monotonic(), self._signal.end
+        self.electrodes.show_quality(quality)
+        if self.table:
+            self.table.show_quality(quality)
+        if quality:
+            self.signal_panel.traces.judge(quality.verdicts)
+
+
+def _step(box: QComboBox, by: int) -> None:
+    box.setCurrentIndex(min(max(box.currentIndex() + by, 0), box.count() - 1))
+
+
+def _clock(seconds: float) -> str:
+    return "{}:{:02}".format(*divmod(int(seconds), 60))
