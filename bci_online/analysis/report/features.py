@@ -38,8 +38,9 @@ class Plane:
         is_linear = two and np.allclose(fitted, centred, atol=1e-3)
         self.boundary = -float(odds.mean()) if is_linear else None
         if two:
-            rest = standard - fitted @ np.linalg.lstsq(fitted, standard)[0]
-            self._axes = np.hstack([self._axes, _main_directions(rest)[:, :1]])
+            explained = np.linalg.lstsq(fitted, standard)[0]
+            other = _main_directions(standard - fitted @ explained)[:, :1]
+            self._axes = np.hstack([self._axes, other - self._axes @ (explained @ other)])
             self._labels = ("Along the classifier's direction", "Main other direction")
         else:
             self._axes = self._axes @ _main_directions(fitted)[:, :2]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from markupsafe import Markup
+from scipy.ndimage import gaussian_filter
 
 from bci_online.analysis.report import svg
 from bci_online.analysis.report.page import Figures, Part
@@ -25,6 +26,7 @@ _BUDGET_VALUES = 60_000_000
 _TRIALS_PER_CLASS = (4, 60)  # at least, at most
 _MOST_CLASSES = 8
 _AVERAGE_FROM = 8  # channels
+_SMOOTHING = (1.0, 1.5)  # in steps of frequency and of time
 _FULL_COLOUR = np.log(2)  # half or twice the power
 
 
@@ -109,10 +111,10 @@ def rhythm_parts(
     in_window = found.times_s >= min(start_s, found.times_s[-1])
     head, rows = Head(stream, found.channels), _motor_rows(stream, found.channels)
     sample = "all" if found.trials == len(cues) else f"a sample of {found.trials} of the"
-    reference = "their average" if len(found.channels) >= _AVERAGE_FROM else "the recording's own"
+    reference = "the average" if len(found.channels) >= _AVERAGE_FROM else "the recording's own"
     yield (
         f"{recording.path.name}: power against the second before the cue, from {sample} "
-        f"{len(cues)} trials. Poor electrodes are left out, and the reference is {reference}."
+        f"{len(cues)} trials. The reference is {reference}, and poor electrodes are left out."
     )
     for label, change in found.change.items():
         name, change = svg.shortened(classes[label], 14), change / _FULL_COLOUR
@@ -148,6 +150,6 @@ def _map(title: str, found: Rhythms, values: np.ndarray) -> Markup:
         labels=("Seconds after the cue", "Hz"),
         x_ticks=svg.round_ticks(*times_s, whole=True),
     )
-    chart.picture(values)
+    chart.picture(gaussian_filter(values, _SMOOTHING))
     chart.line((0, 0), band_hz, svg.INK, width=1, dashed=True)
     return chart.finish()

@@ -57,7 +57,7 @@ class Head:
     def _surface(self, values: np.ndarray) -> list[Markup]:
         axis = np.linspace(-self._reach, self._reach, _PIXELS)
         grid = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
-        surface = RBFInterpolator(self._sites, values, kernel="linear", smoothing=1e-6)(grid)
+        surface = RBFInterpolator(self._sites, values, smoothing=1e-4)(grid)
         # Fade out where there is no electrode near, so that a partial cap claims no more.
         nearest = np.linalg.norm(grid[:, None] - self._sites, axis=2).min(axis=1)
         surface *= np.interp(nearest, (0.35, 0.6), (1, 0))

@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 
 from bci_online.analysis.chance import chance_threshold
 from bci_online.analysis.report import svg
-from bci_online.analysis.report.page import Figures, Part, Table, percent
+from bci_online.analysis.report.page import Figures, Part, Table, counted, percent
 from bci_online.analysis.report.sampling import spread
 from bci_online.storage.session_folder import TrialRow
 from drivers.errors import InputError
@@ -118,10 +118,10 @@ def accuracy_parts(
     """With a `sham` rate, the assisted hit rate is drawn too."""
     scored = [row for row in rows if row.status == "ok"]
     width = min(max(_RUNNING_TRIALS, len(scored) // 20), max(1, len(scored) // 2))
-    numbers = np.array([row.trial for row in scored])[width - 1 :]
+    numbers = np.convolve([row.trial for row in scored], np.ones(width), "valid") / width
     shown, span = spread(len(numbers), _MOST_POINTS), (0, rows[-1].trial + 1)
     chart = svg.Chart(
-        f"Share correct of the last {width} scored trials",
+        f"Share correct, as a moving mean of {counted(width, 'trial')}",
         (670, 250),
         span,
         (0, 1.02),
@@ -151,7 +151,7 @@ def accuracy_parts(
         keys.insert(0, svg.key(name, colour, "line"))
     yield Figures(
         [confusion_drawing(score), chart.finish()],
-        f"Rows are cues and columns are answers. A mean of {width} trials swings widely by luck "
+        "Rows are cues and columns are answers. A mean of so few trials swings widely by luck "
         "alone, so read the curve for trends only.",
         Markup().join(keys),
     )

@@ -51,6 +51,7 @@ def write_session_report(
     verdict = _verdict(record)
     verdict.cautions += [*_cautions(record), *(survey.cautions() if survey else ()), *record.damage]
     if not survey:
+        verdict.cautions.append("Without the signal there are no ERD maps and no quality check.")
         _keep_fuller_report(path)
     description = record.description
     return write_page(

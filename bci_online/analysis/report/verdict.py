@@ -26,7 +26,7 @@ def judge(score: Score, trials: str) -> Verdict:
     verdict.findings.append(
         f"Without knowing the cue, the decoder was right in {score.hits:,} of "
         f"{counted(score.trials, trials)}: {percent(score.accuracy)}, with a 95% interval of "
-        f"{score.interval_text}. Luck alone can reach {percent(score.threshold)} on these trials"
+        f"{score.interval_text}. Guessing could well reach {percent(score.threshold)}"
         + (
             f"; control usually needs {percent(_USABLE)} or more."
             if verdict.level == "weak"
