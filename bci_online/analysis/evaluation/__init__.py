@@ -1,0 +1,1 @@
+"""Compare methods over people and sessions, through the code that replays a session."""
