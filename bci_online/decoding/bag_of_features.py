@@ -13,6 +13,7 @@ from bci_online.decoding.folds import balanced_accuracy, inner_folds
 from bci_online.decoding.genetic import decode, encode, search_bag
 from bci_online.decoding.lda import softmax
 from bci_online.decoding.settings import DEFAULTS, BagSettings, SearchSettings
+from drivers.errors import InputError
 
 
 class BagOfFeatures(Decoder):
@@ -32,9 +33,18 @@ class BagOfFeatures(Decoder):
         self.search = search
         self.seed = seed
 
+    def check(self, window_samples: int) -> None:
+        if window_samples < self.bag.segment_samples:
+            raise InputError(
+                f"The trial window has {window_samples} samples, fewer than one segment of "
+                f"{self.bag.segment_samples}. Lengthen [trial] window, or lower "
+                "[decoder.bag] segment_samples."
+            )
+
     def fit(self, X: Windows, y: Labels) -> Self:
         from sklearn.naive_bayes import MultinomialNB
 
+        self.check(X.shape[-1])
         self.classes_, labels = np.unique(y, return_inverse=True)
         self.bag_ = self.bag
         if self.search.enabled:

@@ -43,6 +43,10 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     def load_arrays(self, arrays: Mapping[str, NDArray[Any]]) -> Self:
         """Become the fitted decoder that gave `arrays`."""
 
+    def check(self, window_samples: int) -> None:
+        """Raise the `InputError` that `fit` would for any data, before a participant has worked."""
+        return
+
     def spatial_filters(self) -> Array | None:
         """Return (bands, components, channels) if the features begin with a fixed projection.
 

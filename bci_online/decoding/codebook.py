@@ -6,7 +6,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bci_online.decoding.base import Array, Labels, Windows
 from bci_online.decoding.settings import BagSettings
 from bci_online.decoding.wavelets import relative_energies
-from drivers.errors import InputError
 
 # k-means sees a random sample of a class's segments: overlapping ones repeat each other, and a
 # large cap would otherwise bring millions.
@@ -15,12 +14,6 @@ _MAX_SEGMENTS = 4000
 
 def _segments(windows: Windows, bag: BagSettings) -> Array:
     """Return a view, (trials, bands x channels, segments, samples)."""
-    if windows.shape[-1] < bag.segment_samples:
-        raise InputError(
-            f"The trial window has {windows.shape[-1]} samples, fewer than one segment of "
-            f"{bag.segment_samples}. Lengthen [trial] window, or lower "
-            "[decoder.bag] segment_samples."
-        )
     rows = windows.reshape(len(windows), -1, windows.shape[-1])
     return sliding_window_view(rows, bag.segment_samples, axis=-1)[:, :, :: bag.step_samples]
 

@@ -37,17 +37,21 @@ class ConvNet(Decoder):
         self.rate_hz = rate_hz
         self.seed = seed
 
-    def fit(self, X: Windows, y: Labels) -> Self:
-        shape = ARCHITECTURES[self.depth]
-        positions = shape.positions(self._input_samples(X.shape[-1]))
+    def check(self, window_samples: int) -> None:
+        self._input_samples(window_samples)
         require("torch", extra="deep", purpose=f"Training the {self.depth} ConvNet")
+
+    def fit(self, X: Windows, y: Labels) -> Self:
+        self.check(X.shape[-1])
         from bci_online.decoding.convnet_training import train
 
+        shape = ARCHITECTURES[self.depth]
+        positions = shape.positions(self._input_samples(X.shape[-1]))
         self.classes_, labels = np.unique(y, return_inverse=True)
         signals = X.reshape(len(X), -1, X.shape[-1])
         network = train(shape, signals, labels, self.convnet, positions=positions, seed=self.seed)
         self.blocks_, self.last_ = network.export()
-        if not all(np.isfinite(array).all() for array in self.to_arrays().values()):
+        if not np.isfinite(self.predict_proba(X[:1])).all():
             raise InputError("ConvNet training diverged. Lower [decoder.convnet] learning_rate.")
         return self
 

@@ -14,6 +14,8 @@ from bci_online.decoding.settings import ElmSettings
 
 Nodes = NDArray[np.intp]  # indices into a hidden layer
 
+_MIN_RIDGE = 1e-8  # less would not keep the normal equations solvable
+
 
 class Hidden(NamedTuple):
     """A random hidden layer, which is never trained."""
@@ -71,7 +73,7 @@ def solve(hidden: Hidden, features: Array, labels: Labels, *, ridge: float) -> E
     design = root * (activations - centre)
     targets = root * (np.eye(len(counts))[labels] - 1 / len(counts))
     n_trials, n_nodes = design.shape
-    if ridge < 1e-8:  # too small to keep the normal equations solvable
+    if ridge < _MIN_RIDGE:
         output = np.linalg.lstsq(design, targets, rcond=1e-10)[0]
     elif n_nodes > n_trials:  # the same solution, from the smaller system
         output = design.T @ np.linalg.solve(design @ design.T + ridge * np.eye(n_trials), targets)
@@ -129,4 +131,8 @@ def fit_elm(features: Array, labels: Labels, settings: ElmSettings, *, seed: int
         inner = solve(hidden, features[~held], labels[~held], ridge=settings.ridge)
         curves.append(pruning_curve(inner, features[held], labels[held], sizes))
     size = size_before_fall(sizes, np.mean(curves, axis=0), tolerance=settings.relevance_tolerance)
-    return elm.keep(elm.by_relevance()[:size])
+    pruned = elm.keep(elm.by_relevance()[:size])
+    # One last solve wins back about 0.01 of accuracy. Without a ridge it could land in the dip.
+    if settings.ridge < _MIN_RIDGE:
+        return pruned
+    return solve(pruned.hidden, features, labels, ridge=settings.ridge)

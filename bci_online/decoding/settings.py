@@ -65,7 +65,7 @@ class ConvNetSettings(Settings):
     crop_s: float = Field(1.25, gt=0, le=60)
     epochs: int = Field(60, ge=1, le=10_000)
     batch_trials: int = Field(32, ge=4, le=4096)
-    learning_rate: float = Field(0.002, gt=0, le=1)
+    learning_rate: float = Field(0.001, gt=0, le=1)
 
 
 class DecoderSettings(Settings):
