@@ -6,6 +6,7 @@ import numpy as np
 
 from bci_online.adaptation.alignment import Aligner
 from bci_online.adaptation.calibration import Session, SourceDomain
+from bci_online.adaptation.masses import NO_CUE
 from bci_online.adaptation.retraining import ForwardTransport, Recalibration
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
 from bci_online.adaptation.transport import BotdaGl, BotdaS, Moved
@@ -50,7 +51,11 @@ class AdaptiveDecoder:
         self.needs_channels = settings.aligns or settings.method in ("rpa", "sr")
         self._filters = self._aligned_filters = decoder.spatial_filters()
         self.spatial_filters = None if self.needs_channels else self._filters
-        self._aligner = Aligner(source.reference, settings.max_trials) if settings.aligns else None
+        self._aligner = (
+            Aligner(source.reference, settings.max_trials, len(decoder.classes_))
+            if settings.aligns
+            else None
+        )
         self._procrustes = _procrustes(source, settings)
         kind = _TRANSPORTS.get(settings.method)
         self._transport = kind(decoder, source, settings, settings) if kind else None
@@ -92,7 +97,9 @@ class AdaptiveDecoder:
         window, self._clean_window = self._clean_window, None
         if window is not None:
             if self._aligner:
-                self._aligner.add(window[None])
+                self._aligner.add(
+                    window[None], NO_CUE if self._settings.masses == "uniform" else cue
+                )
             if self._procrustes:
                 self._procrustes.add(window, cue)
             if self._retrained:
@@ -138,7 +145,7 @@ def _procrustes(source: SourceDomain, settings: AdaptationSettings) -> "Procrust
         return None
     from bci_online.adaptation.procrustes import Procrustes  # pyRiemann takes seconds to import
 
-    return Procrustes(source, settings.max_trials)
+    return Procrustes(source, settings)
 
 
 def _retrained(

@@ -6,6 +6,7 @@ directions of the whitened calibration space alike, so it does not depend on the
 
 import numpy as np
 
+from bci_online.adaptation.masses import NO_CUE
 from bci_online.decoding.base import Array, Windows
 from bci_online.decoding.csp import RANK_TOLERANCE, covariances
 
@@ -27,30 +28,39 @@ def mean_covariance(windows: Windows) -> Array:
 
 
 class Aligner:
-    """A session's running mean covariance, and the `matrix` that takes it to `reference`."""
+    """A session's running mean covariance, and the `matrix` that takes it to `reference`.
 
-    def __init__(self, reference: Array, memory_trials: int) -> None:
+    Where trials come with their cue, each of `n_classes` counts equally and all must have been
+    seen: the mean of a run of one cue holds that class's rhythms, which alignment would erase.
+    """
+
+    def __init__(self, reference: Array, memory_trials: int, n_classes: int = 1) -> None:
         self._whiten, self._colour = matrix_power(reference, -0.5), matrix_power(reference, 0.5)
         self._identity = np.broadcast_to(np.eye(reference.shape[-1]), reference.shape)
         self._rank = np.trace(self._whiten @ self._colour, axis1=1, axis2=2)[:, None, None]
-        self._memory_trials = memory_trials
-        self._mean = np.zeros_like(reference)
-        self._trials = 0
+        self._memory_trials, self._n_classes = memory_trials, n_classes
+        self._means: dict[int, tuple[Array, int]] = {}  # by cue, with the trials behind each
         self.matrix: Array = self._identity
 
-    def add(self, windows: Windows) -> None:
+    def add(self, windows: Windows, cue: int = NO_CUE) -> None:
         """Take in clean trials; past the memory's length, old ones fade exponentially."""
-        self._trials = max(len(windows), min(self._trials + len(windows), self._memory_trials))
-        self._mean += (mean_covariance(windows) - self._mean) * len(windows) / self._trials
+        memory_trials = self._memory_trials // (1 if cue == NO_CUE else self._n_classes)
+        mean, trials = self._means.get(cue, (np.zeros(1), 0))
+        trials = max(len(windows), min(trials + len(windows), memory_trials))
+        self._means[cue] = mean + (mean_covariance(windows) - mean) * len(windows) / trials, trials
 
     def fit(self) -> None:
         """Bring `matrix` up to date with the trials added."""
-        if not self._mean.any():
+        if NO_CUE not in self._means and len(self._means) < self._n_classes:
             return
-        whitened = self._whiten @ self._mean @ self._whiten
+        means, counts = zip(*self._means.values(), strict=True)
+        mean = np.mean(means, axis=0)
+        if not mean.any():
+            return
+        whitened = self._whiten @ mean @ self._whiten
         # The prior takes the session's own level, so that a change of gain is undone in full.
         level = np.trace(whitened, axis1=1, axis2=2)[:, None, None] / self._rank
         prior_trials = _PRIOR_TRIALS_PER_CHANNEL * self._rank
-        share = prior_trials / (prior_trials + self._trials)
+        share = prior_trials / (prior_trials + sum(counts))
         whitened = (1 - share) * whitened + share * level * self._identity
         self.matrix = self._colour @ matrix_power(whitened, -0.5) @ self._whiten

@@ -7,10 +7,9 @@ import numpy as np
 
 from bci_online.adaptation.adaptive import AdaptiveDecoder
 from bci_online.adaptation.calibration import SourceDomain
+from bci_online.adaptation.masses import NO_CUE
 from bci_online.adaptation.settings import AdaptationSettings, ContinuousSettings, FeedbackSettings
 from bci_online.decoding.base import Array, Decoder
-
-_NO_CUE = -1
 
 # What stands in for each method when there are no cues; any other becomes BOTDA-S.
 _CUE_LESS = {"none": "none", "ea": "ea", "rpa": "ea"}
@@ -79,7 +78,7 @@ class ContinuousDecoder:
         if learning:
             self._windows_to_learn -= 1
             if self._windows_to_learn % self._stride == 0:
-                self._adaptive.learn(_NO_CUE)
+                self._adaptive.learn(NO_CUE)
             if not self._windows_to_learn:
                 self.reset()
         return answer

@@ -1,14 +1,17 @@
 """What it costs to move a trial onto a calibration trial."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial.distance import cdist
 
 from bci_online.adaptation.alignment import matrix_power
 from bci_online.adaptation.calibration import SourceDomain
+from bci_online.adaptation.masses import NO_CUE
 from bci_online.decoding.base import Array, Labels
 
 _SESSION_WEIGHT = 2.0  # a trial of today says more about today than a calibration trial does
-_SHRINKAGE = 0.3  # of the within-class scatter, toward its diagonal
+_NEIGHBOURS = 21  # trials
+_PRIOR_TRIALS_PER_FEATURE = 3  # shrink the within-class scatter toward its diagonal
 _MAX_DIMENSIONS = 200  # bounds the time of a refit
 
 
@@ -43,30 +46,40 @@ class DiscriminantCost:
             self._basis = (axes[strengths > 1e-6 * strengths[0]][:_MAX_DIMENSIONS] / spread).T
         points = centred @ self._basis
         members = self._classes[:, None] == source.labels
-        self._counts, self._sums = members.sum(axis=1), members @ points
-        self._moments = points.T @ points
+        self._means = members @ points / members.sum(axis=1, keepdims=True)
+        table = self._table(points, source.labels)
+        table -= table.mean(axis=0)
+        self._moments, self._trials = table.T @ table, len(table)
         self.fit(source.features[:0], source.labels[:0])
 
     def fit(self, features: Array, cues: Labels) -> None:
-        """Learn the directions anew, with the session's trials whose cue is a known class."""
-        members = _SESSION_WEIGHT * (self._classes[:, None] == cues)
-        counts = members.sum(axis=1)
-        points = (features - self._centre) @ self._basis
-        # Drift is measured class by class, so that a run of one cue does not pass for drift.
-        seen = counts > 0
-        drifts = (members @ points)[seen] / counts[seen, None]
-        drifts -= self._sums[seen] / self._counts[seen, None]
-        drift = drifts.sum(axis=0) / max(1, len(drifts))
-        points -= drift
-        counts = counts + self._counts
-        means = (self._sums + members @ points) / counts[:, None]
-        moments = self._moments + (points.T * members.sum(axis=0)) @ points
-        scatter = (moments - (means.T * counts) @ means) / counts.sum()
-        scatter = (1 - _SHRINKAGE) * scatter + np.diag(_SHRINKAGE * scatter.diagonal() + 1e-6)
-        contrasts = means[1:] - means[0]
+        """Learn the directions anew, with the session's cued trials, given in time order."""
+        cued = cues != NO_CUE
+        points, cues = (features[cued] - self._centre) @ self._basis, cues[cued]
+        # A trial is compared with its neighbours in time only. Otherwise, where cues come in
+        # runs, slow drift would be learned as a difference between classes, and scored as hits.
+        table = self._table(points, cues)
+        table -= uniform_filter1d(table, _NEIGHBOURS, axis=0, mode="mirror")
+        moments = self._moments + _SESSION_WEIGHT * table.T @ table
+        trials = self._trials + _SESSION_WEIGHT * len(table)
+
+        # Regress the features on the classes; what is left is the within-class scatter.
+        size = points.shape[1]
+        contrasts = np.linalg.solve(moments[size:, size:], moments[size:, :size])
+        scatter = (moments[:size, :size] - moments[:size, size:] @ contrasts) / trials
+        shrinkage = _PRIOR_TRIALS_PER_FEATURE * size / (_PRIOR_TRIALS_PER_FEATURE * size + trials)
+        scatter = (1 - shrinkage) * scatter + np.diag(shrinkage * scatter.diagonal() + 1e-6)
         axes = np.linalg.solve(scatter, contrasts.T)
         axes = axes @ matrix_power(contrasts @ axes, -0.5)
-        self._axes, self._drift = self._basis @ axes, drift @ axes
+        self._axes = self._basis @ axes
+
+        # A common shift changes no plan, but would inflate the median cost and so blur it.
+        offsets = (points - self._means[cues]) @ axes
+        self._drift = offsets.sum(axis=0) / max(1, len(offsets))
 
     def __call__(self, features: Array, anchors: Array) -> Array:
         return euclidean(features @ self._axes - self._drift, anchors @ self._axes)
+
+    def _table(self, points: Array, labels: Labels) -> Array:
+        """Return the points, with a column of 0 and 1 for each class but the first."""
+        return np.hstack([points, labels[:, None] == self._classes[1:]])

@@ -1,4 +1,4 @@
-"""Which calibration trials take part in transport, and with what mass."""
+"""Which trials take part in transport, and with what mass."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from bci_online.adaptation.settings import TransportSettings
 from bci_online.decoding.base import Array, Decoder, Labels
 
 MAX_ANCHORS = 400  # bounds the time per trial, however long calibration was
+MIN_TRIALS = 2  # a single trial would map to the calibration's mean, whatever it held
+NO_CUE = -1
 
 
 class Anchors(NamedTuple):
@@ -16,6 +18,35 @@ class Anchors(NamedTuple):
     features: Array
     labels: Labels
     masses: Array  # positive, with sum 1
+
+
+def even_masses(count: int) -> Array:
+    return np.full(count, 1 / count)
+
+
+def session_masses(cues: Labels, n_classes: int, terms: TransportSettings) -> Array | None:
+    """Return the masses of a session's finished trials, or None while too few are known.
+
+    Each class gets the same total. With even masses, a run of one cue would pass for drift, and
+    half of the run would be sent to the other classes.
+    """
+    if len(cues) < MIN_TRIALS:
+        return None
+    if terms.masses == "uniform" or cues[0] == NO_CUE:
+        return even_masses(len(cues))
+    counts = np.bincount(cues, minlength=n_classes)
+    return (1 / n_classes / counts)[cues] if counts.min() >= MIN_TRIALS else None
+
+
+def remembered(cues: Labels, max_trials: int, terms: TransportSettings) -> Labels:
+    """Return the indices of the trials to keep: the oldest of the commonest class go first."""
+    kept = np.arange(len(cues))
+    if terms.masses == "uniform":
+        return kept[-max_trials:]
+    while len(kept) > max_trials:
+        classes = cues[kept] - NO_CUE
+        kept = np.delete(kept, (classes == np.bincount(classes).argmax()).argmax())
+    return kept
 
 
 def stratified_subset(labels: Labels, size: int, rng: np.random.Generator) -> Labels:

@@ -6,7 +6,6 @@ bounds the time of a refit; the rest of the window passes unchanged.
 """
 
 import warnings
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,8 @@ from pyriemann.transfer import TLRotate, encode_domains
 
 from bci_online.adaptation.alignment import matrix_power
 from bci_online.adaptation.calibration import SourceDomain
+from bci_online.adaptation.masses import remembered, session_masses
+from bci_online.adaptation.settings import AdaptationSettings
 from bci_online.decoding.base import Array, Labels
 from bci_online.decoding.csp import covariances
 
@@ -30,26 +31,28 @@ class _Cloud(NamedTuple):
     centred: Array
 
     @classmethod
-    def of(cls, matrices: Array) -> "_Cloud":
+    def of(cls, matrices: Array, masses: Array | None) -> "_Cloud":
         matrices = _definite(matrices)
-        centre = _mean(matrices)
+        centre = _mean(matrices, masses)
         whiten = matrix_power(centre, -0.5)
         centred = _definite(whiten @ matrices @ whiten)
-        spread = np.square(np.log(np.linalg.eigvalsh(centred))).sum(axis=1).mean()
-        return cls(centre, float(np.sqrt(spread)) + 1e-9, centred)
+        spreads = np.square(np.log(np.linalg.eigvalsh(centred))).sum(axis=1)
+        return cls(centre, float(np.sqrt(np.average(spreads, weights=masses))) + 1e-9, centred)
 
 
 class Procrustes:
     """The map from a session's windows to the calibration's, learned from finished trials."""
 
-    def __init__(self, source: SourceDomain, max_trials: int) -> None:
+    def __init__(self, source: SourceDomain, settings: AdaptationSettings) -> None:
+        self._settings = settings
         self._filters = source.subspace
         self._patterns = source.reference @ source.subspace.mT
         self._patterns = self._patterns @ matrix_power(source.subspace @ self._patterns, -1)
         self._classes = np.unique(source.labels)
-        self._source = [_Cloud.of(band) for band in source.covariances.swapaxes(0, 1)]
+        masses = session_masses(source.labels, len(self._classes), settings)
+        self._source = [_Cloud.of(band, masses) for band in source.covariances.swapaxes(0, 1)]
         self._source_means = [self._class_means(c.centred, source.labels) for c in self._source]
-        self._trials: deque[tuple[Array, int]] = deque(maxlen=max_trials)
+        self._trials: list[tuple[Array, int]] = []
         self._maps: list[tuple[Array, float, Array]] = []  # by band: whiten, stretch, colour
 
     def add(self, window: Array, cue: int) -> None:
@@ -59,9 +62,13 @@ class Procrustes:
         if len(self._trials) < _MIN_TRIALS:
             return
         matrices, cues = map(np.array, zip(*self._trials, strict=True))
+        kept = remembered(cues, self._settings.max_trials, self._settings)
+        matrices, cues, self._trials = matrices[kept], cues[kept], [self._trials[i] for i in kept]
+        if (masses := session_masses(cues, len(self._classes), self._settings)) is None:
+            return
         self._maps = []
         for band, source in enumerate(self._source):
-            session = _Cloud.of(matrices[:, band])
+            session = _Cloud.of(matrices[:, band], masses)
             stretch = float(np.clip(source.dispersion / session.dispersion, 0.5, 2))
             colour = matrix_power(source.centre, 0.5)
             if np.isin(self._classes, cues).all() and len(colour) > 1:
@@ -90,9 +97,9 @@ def _definite(matrices: Array) -> Array:
     return matrices + level[:, None, None] * np.eye(matrices.shape[-1])
 
 
-def _mean(matrices: Array) -> Array:
+def _mean(matrices: Array, masses: Array | None = None) -> Array:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # stopped on purpose
-        return mean_riemann(matrices, tol=1e-4, maxiter=_ITERATIONS)
+        return mean_riemann(matrices, tol=1e-4, maxiter=_ITERATIONS, sample_weight=masses)
 
 
 def _rotation(means: Array, source_means: Array) -> Array:

@@ -8,9 +8,8 @@ from sklearn.base import clone
 from bci_online.adaptation import group_lasso, sinkhorn
 from bci_online.adaptation.calibration import Session, SourceDomain
 from bci_online.adaptation.costs import cost_unit, euclidean
-from bci_online.adaptation.masses import all_anchors
+from bci_online.adaptation.masses import MIN_TRIALS, all_anchors, even_masses
 from bci_online.adaptation.settings import AdaptationSettings
-from bci_online.adaptation.transport import MIN_TRIALS, even_masses
 from bci_online.decoding.base import Array, Decoder
 from bci_online.decoding.lda import fit_lda
 

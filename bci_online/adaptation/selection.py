@@ -9,7 +9,14 @@ import numpy as np
 from bci_online.adaptation import group_lasso, sinkhorn
 from bci_online.adaptation.calibration import SourceDomain
 from bci_online.adaptation.costs import cost_unit
-from bci_online.adaptation.masses import Anchors, stratified_subset, weigh
+from bci_online.adaptation.masses import (
+    MIN_TRIALS,
+    Anchors,
+    remembered,
+    session_masses,
+    stratified_subset,
+    weigh,
+)
 from bci_online.adaptation.settings import TransportSettings
 from bci_online.decoding.base import Array, Decoder, Labels
 
@@ -40,10 +47,13 @@ def select(
     The subset is chosen first, under the configured penalties, and then the penalties on that
     subset. Twenty trials leave many ties: the pair nearest to the configured one wins them.
     """
-    features, cues = features[-_MAX_TRIALS:], cues[-_MAX_TRIALS:]
-    rows = np.full(len(cues), 1 / len(cues))
+    n_classes = len(decoder.classes_)
+    kept = remembered(cues, max(_MAX_TRIALS, (MIN_TRIALS + 1) * n_classes), terms)
+    features, cues = features[kept], cues[kept]
+    rows = session_masses(cues, n_classes, terms)
+    assert rows is not None  # the commonest class alone was thinned
 
-    def hits(choice: Choice) -> int:
+    def hits(choice: Choice) -> float:
         anchors, entropy, eta = choice
         cost = cost_of(features, anchors.features)
         cost /= cost_unit(cost)
@@ -51,8 +61,9 @@ def select(
             plan, _ = group_lasso.solve(cost, cues, rows, anchors.masses, entropy, eta)
         else:
             plan, _ = sinkhorn.solve(cost, rows, anchors.masses, entropy)
-        probabilities = decoder.classify(plan @ anchors.features * len(cues))
-        return int((decoder.classes_[probabilities.argmax(axis=1)] == cues).sum())
+        probabilities = decoder.classify(plan @ anchors.features / rows[:, None])
+        # Rounded, so that the order of a sum breaks no tie.
+        return round(float(rows @ (decoder.classes_[probabilities.argmax(axis=1)] == cues)), 9)
 
     rng = np.random.default_rng(0)
     size = max(_SUBSET_TRIALS, len(cues))

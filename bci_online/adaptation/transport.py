@@ -1,7 +1,6 @@
 """Backward optimal transport of a session's features (BOTDA; Peterson et al. 2022)."""
 
 from abc import ABC, abstractmethod
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +8,10 @@ import numpy as np
 from bci_online.adaptation import group_lasso, sinkhorn
 from bci_online.adaptation.calibration import SourceDomain
 from bci_online.adaptation.costs import DiscriminantCost, cost_unit, euclidean
-from bci_online.adaptation.masses import all_anchors
+from bci_online.adaptation.masses import all_anchors, remembered, session_masses
 from bci_online.adaptation.selection import Choice, select
 from bci_online.adaptation.settings import AdaptationSettings, TransportSettings
 from bci_online.decoding.base import Array, Decoder, Labels
-
-MIN_TRIALS = 2  # a single trial would map to the calibration's mean, whatever it held
 
 
 class Moved(NamedTuple):
@@ -22,10 +19,6 @@ class Moved(NamedTuple):
 
     features: Array
     support: float = np.nan
-
-
-def even_masses(count: int) -> Array:
-    return np.full(count, 1 / count)
 
 
 class Transport(ABC):
@@ -46,7 +39,7 @@ class Transport(ABC):
         self._decoder, self._source, self._terms = decoder, source, terms
         self._blockwise = settings.update == "block"
         self._max_trials = settings.max_trials
-        self._pending: deque[tuple[Array, int]] = deque(maxlen=settings.max_trials)
+        self._pending: list[tuple[Array, int]] = []
         self._learned_cost = DiscriminantCost(source) if terms.cost == "discriminant" else None
         self._cost_of = self._learned_cost or euclidean
         anchors = all_anchors(decoder, source.features, source.labels, terms)
@@ -61,25 +54,29 @@ class Transport(ABC):
 
     def fit(self) -> None:
         """Bring the plan up to date with the trials added."""
-        if not self._pending or len(self.cues) + len(self._pending) < MIN_TRIALS:
+        if not self._pending:
             return
         features, cues = map(np.array, zip(*self._pending, strict=True))
         self._pending.clear()
-        newest = slice(-self._max_trials, None)
-        self.features = np.concatenate([self.features, features])[newest]
-        self.cues = np.concatenate([self.cues, cues])[newest]
+        cues = np.concatenate([self.cues, cues])
+        kept = remembered(cues, self._max_trials, self._terms)
+        self.features, self.cues = np.concatenate([self.features, features])[kept], cues[kept]
+        if (masses := self._masses_of(self.cues)) is None:
+            self.solution = None
+            return
+        self.masses = masses
         if self._learned_cost:
             self._learned_cost.fit(self.features, self.cues)
         if self._terms.selection and not self.solution:
             problem = self._decoder, self._source, self._terms, self._cost_of
-            self.choice = select(*problem, features, cues, grouped=self.grouped)
+            self.choice = select(*problem, self.features, self.cues, grouped=self.grouped)
         if self._learned_cost or not self.solution:
             self._cost = self._costs(self.features)
         else:
-            self._cost = np.concatenate([self._cost, self._costs(features)])[newest]
+            self._cost = np.concatenate([self._cost, self._costs(features)])[kept]
         self._unit = cost_unit(self._cost)
         self._reg = self.choice.entropy * self._unit
-        self.solution = self._solve(len(cues))
+        self.solution = self._solve(kept)
 
     def move(self, features: Array) -> Moved:
         """Transport a trial whose cue is unknown."""
@@ -95,12 +92,15 @@ class Transport(ABC):
         return self._arrive(row if self._blockwise else self._join(row, cost), cost)
 
     @abstractmethod
-    def _solve(self, added: int) -> sinkhorn.Solution:
-        """Return the plan of the set, whose last `added` trials are new."""
+    def _solve(self, kept: Labels) -> sinkhorn.Solution:
+        """Return the set's plan. `kept` indexes the last plan's rows, followed by new trials."""
 
     def _join(self, row: Array, cost: Array) -> Array:
         """Return a new trial's row of the plan, given its row at the set's present prices."""
         return row
+
+    def _masses_of(self, cues: Labels) -> Array | None:
+        return session_masses(cues, len(self._decoder.classes_), self._terms)
 
     def _costs(self, features: Array) -> Array:
         return self._cost_of(features, self.choice.anchors.features)
@@ -113,16 +113,18 @@ class Transport(ABC):
 class BotdaS(Transport):
     """Entropic transport. Sample-wise, a new trial joins the set and the plan is solved again."""
 
-    def _solve(self, added: int) -> sinkhorn.Solution:
+    def _solve(self, kept: Labels) -> sinkhorn.Solution:
         start = (self.solution.potential, self._boost) if self.solution else ()
-        masses = even_masses(len(self.cues)), self.choice.anchors.masses
+        masses = self.masses, self.choice.anchors.masses
         solution = sinkhorn.solve(self._cost, *masses, self._reg, *start)
         self._boost: sinkhorn.Boost = sinkhorn.Boost.at(solution.plan)
         self._weights = np.concatenate([solution.plan, solution.plan[:1]])  # and a spare row
+        # A trial of unknown class weighs as much as the average one.
+        self._joined = np.concatenate([self.masses * len(kept), [1]]) / (len(kept) + 1)
         return solution
 
     def _join(self, row: Array, cost: Array) -> Array:
-        masses = even_masses(len(self._weights)), self.choice.anchors.masses
+        masses = self._joined, self.choice.anchors.masses
         self._weights[-1] = row
         if scalings := sinkhorn.scale(self._weights, *masses, self._boost):
             return row * scalings[1]
@@ -147,22 +149,26 @@ class BotdaGl(Transport):
         self._given_features = features
         return self._arrive(self._given.plan[-1], cost[-1])
 
-    def _solve(self, added: int) -> sinkhorn.Solution:
+    def _solve(self, kept: Labels) -> sinkhorn.Solution:
         given, self._given = self._given, None
-        if given and added == 1 and np.array_equal(self._given_features, self.features[-1]):
+        one_more = given and kept[-1] == len(given.plan) - 1
+        if given and one_more and np.array_equal(self._given_features, self.features[-1]):
             # The plan is only the next assisted trial's start, and this one is as good.
-            return given._replace(plan=given.plan[-len(self.cues) :])
-        kept = len(self.cues) - added
-        known = self.solution.plan[-kept:] if self.solution and kept else None
+            return given._replace(plan=given.plan[kept])
+        known = self.solution.plan[kept[kept < len(self.solution.plan)]] if self.solution else None
         return self._solve_from(known, self._cost, self.cues)
 
     def _solve_from(self, known: Array | None, cost: Array, cues: Labels) -> sinkhorn.Solution:
         """Solve from the `known` first rows; a new row starts as its nearest classmate's."""
-        if known is not None:
+        if known is not None and len(known):
             old, new = slice(len(known)), slice(len(known), None)
             distance = euclidean(cost[new], cost[old])
             distance += (cues[new, None] != cues[old]) * distance.max()
             known = np.concatenate([known, known[distance.argmin(axis=1)]])
-        masses = even_masses(len(cues)), self.choice.anchors.masses
-        eta = self.choice.group_lasso * self._unit
-        return group_lasso.solve(cost, cues, *masses, self._reg, eta, known)
+        else:
+            known = None
+        rows, eta = self._masses_of(cues), self.choice.group_lasso * self._unit
+        assert rows is not None  # the set had masses without the new trials
+        return group_lasso.solve(
+            cost, cues, rows, self.choice.anchors.masses, self._reg, eta, known
+        )
