@@ -2,7 +2,10 @@
 
 The signal is rectified and band-passed, and its power taken in sliding windows. An interval is
 active when, on any channel, its mean power passes the baseline's mean by three deviations.
+One step comes before the published ones: a high-pass, because a blink reaches the lips too.
 """
+
+import logging
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,12 +15,19 @@ from scipy import signal
 from drivers.errors import InputError
 from drivers.source import Samples
 
+log = logging.getLogger(__name__)
+
+HIGH_PASS_HZ = 10.0
 WINDOW_S = 0.5
 _STEP_S = 0.05
 _ENVELOPE_HZ = (1.0, 20.0)
 _DEVIATIONS = 3.0
-_HIGH_PASS_HZ = 0.5
 _MAINS_HZ = (50.0, 60.0)
+
+
+def muscle_filter(rate_hz: float, high_pass_hz: float = HIGH_PASS_HZ) -> NDArray[np.float64]:
+    """The high-pass that precedes rectification, as second-order sections."""
+    return signal.butter(2, high_pass_hz, "highpass", fs=rate_hz, output="sos")
 
 
 def envelope_filter(rate_hz: float) -> NDArray[np.float64]:
@@ -50,15 +60,11 @@ class EmgControl:
         self._envelope_sos = envelope_filter(rate_hz)
         # Rectifying does nothing to a signal that rides on an offset or on mains hum.
         notches = [signal.iirnotch(hz, 15, fs=rate_hz) for hz in _MAINS_HZ if hz < rate_hz / 2]
-        self._clean_sos = np.vstack(
-            [
-                signal.butter(2, _HIGH_PASS_HZ, "highpass", fs=rate_hz, output="sos"),
-                *map(np.concatenate, notches),
-            ]
-        )
+        self._clean_sos = np.vstack([muscle_filter(rate_hz), *map(np.concatenate, notches)])
         self._ring = np.zeros((n_channels, int(np.ceil(keep_s * rate_hz))))
         self._n_pushed = 0
         self._threshold: NDArray[np.float64] | None = None
+        self._warned = False
         self.reset()
 
     def reset(self) -> None:
@@ -95,6 +101,12 @@ class EmgControl:
     def is_active(self, start_sample: int, stop_sample: int) -> bool:
         """Whether the mouth moved in what is held of an interval; False without a baseline."""
         envelope = self._ring[:, self._slots(start_sample, stop_sample)]
+        if self._threshold is None and not self._warned:
+            self._warned = True
+            log.warning(
+                "EMG control has had no baseline, and flags nothing until it gets one. Check the "
+                "codes in [artifacts] emg_baseline."
+            )
         if self._threshold is None or not envelope.size:
             return False
         return bool((window_power(envelope, self._rate_hz).mean(axis=1) > self._threshold).any())

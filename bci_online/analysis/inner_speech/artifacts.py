@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from bci_online.analysis.inner_speech.protocol import Trial
-from bci_online.streaming.emg import envelope_filter, power_threshold, window_power
+from bci_online.streaming.emg import envelope_filter, muscle_filter, power_threshold, window_power
 
 _FIT_SAMPLES = 60_000  # Infomax's time grows with these, and its result hardly does
 _SAMPLES_PER_WEIGHT = 5
@@ -68,17 +68,24 @@ def remove_components(epochs: mne.BaseEpochs, components: Components) -> None:
 
 
 def control_emg(
-    external: mne.BaseEpochs, baseline: mne.BaseEpochs, trials: list[Trial], channels: list[str]
+    external: mne.BaseEpochs,
+    baseline: mne.BaseEpochs,
+    trials: list[Trial],
+    *,
+    channels: list[str],
+    high_pass_hz: float,
 ) -> MouthPower:
     """The zero-phase form of the live EMG control."""
     rate_hz = external.info["sfreq"]
 
     def envelope(epochs: mne.BaseEpochs) -> NDArray[np.float64]:
-        rectified_uv = np.abs(epochs.get_data(channels)) * 1e6
+        muscle_uv = epochs.get_data(channels) * 1e6
+        if high_pass_hz:
+            muscle_uv = signal.sosfiltfilt(muscle_filter(rate_hz, high_pass_hz), muscle_uv)
         # Mirroring keeps the level of a rectified signal, so that its ends do not ring.
         padding = min(round(rate_hz), len(epochs.times) - 1)
         sos = envelope_filter(rate_hz)
-        return signal.sosfiltfilt(sos, rectified_uv, padtype="even", padlen=padding)
+        return signal.sosfiltfilt(sos, np.abs(muscle_uv), padtype="even", padlen=padding)
 
     power = []
     for trial, samples in zip(trials, envelope(external), strict=True):

@@ -1,11 +1,14 @@
 """Check a session's codes against the protocol, and restore what can be known.
 
-Times come from the protocol's timing. A cue, condition or answer is never guessed.
+Times come from the protocol's timing. A cue or condition is restored only where the protocol
+leaves one possibility, and an answer never.
 """
 
 from bisect import bisect
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 from bci_online.analysis.inner_speech import protocol as p
 from bci_online.analysis.inner_speech.protocol import Event, Repair, Session, Trial
@@ -21,18 +24,24 @@ _PRINTED_START = 1  # the paper's table gives 1 where the recordings have 11
 _UNUSED = (41, 47)  # the published script's trial start and end
 _OPENS_RUN = {p.RUN_START, *p.CONDITIONS}
 _CLOSES_RUN = {p.RUN_END, p.BREAK}
+_SILENCE_S = 30.0  # without a code: half the break between runs
 _BESIDE_S = 0.01  # a restored code that only frames others goes right beside its neighbour
 
 
 @dataclass
 class _Run:
-    trials: list[Trial] = field(default_factory=list)
-    before: list[Event] = field(default_factory=list)  # since the previous run's last trial
-    after: list[Event] = field(default_factory=list)  # until the next run's first trial
+    trials: list[Trial]
+    before: list[Event]  # since the previous run's last trial
+    after: list[Event]  # until the next run's first trial
 
 
-def repair_events(events: list[Event], *, trials_per_run: int) -> Session:
-    """Turn the codes, in time order, into trials and a baseline, listing every repair."""
+def repair_events(
+    events: list[Event], *, trials_per_run: int, conditions: Sequence[str] = ()
+) -> Session:
+    """Turn the codes, in time order, into trials and a baseline, listing every repair.
+
+    `conditions` names each run's condition, whatever its code says.
+    """
     found = Counter(event.code for event in events)
     events = [
         Event(time_s, p.PROTOCOL_START if code == _PRINTED_START else code)
@@ -57,16 +66,19 @@ def repair_events(events: list[Event], *, trials_per_run: int) -> Session:
             between[bisect(actions_s, event.time_s)].append(event)
 
     ended = any(event.code == p.PROTOCOL_END for event in between[-1])
-    runs = _split_runs(trials, between)
+    runs = _split_runs(trials, between, trials_per_run)
     session = Session(trials, _baseline(between[0], trials[0], repairs), repairs, [])
     for trial, following in zip(trials, between[1:], strict=True):
         _read_question(trial, following, repairs)
-    _frame_runs(runs, repairs, ended=ended)
+    announced = [_take(run.before, set(p.CONDITIONS)) for run in runs]
+    _name_runs(runs, announced, conditions, session)
+    _frame_runs(runs, announced, repairs, ended=ended)
     for number, run in enumerate(runs, 1):
         restore_cues(run.trials, trials_per_run, repairs)
         if len(run.trials) != trials_per_run:
             session.warnings.append(
-                f"Run {number} has {len(run.trials)} trials, not {trials_per_run}."
+                f"Run {number} has {len(run.trials)} trials, not the {trials_per_run} of "
+                "preprocess.trials_per_run."
             )
         elif not is_balanced(run.trials):
             session.warnings.append(f"The cues of run {number} are not balanced.")
@@ -93,14 +105,21 @@ def _take(stretch: list[Event], codes: set[int]) -> Event | None:
     return event
 
 
-def _split_runs(trials: list[Trial], between: list[list[Event]]) -> list[_Run]:
-    runs: list[_Run] = []
-    for index, trial in enumerate(trials):
-        if not runs or any(event.code in _OPENS_RUN | _CLOSES_RUN for event in between[index]):
-            runs.append(_Run(before=between[index]))
-        runs[-1].trials.append(trial)
-        runs[-1].after = between[index + 1]
-        trial.run = len(runs)
+def _split_runs(trials: list[Trial], between: list[list[Event]], trials_per_run: int) -> list[_Run]:
+    edges = {0, len(trials)}
+    for index, stretch in enumerate(between):
+        if any(event.code in _OPENS_RUN | _CLOSES_RUN for event in stretch):
+            edges.add(index)
+    # A break that lost all its codes must not lend one run's condition to the next.
+    for first, stop in pairwise(sorted(edges)):
+        for index in range(first + 1, stop) if stop - first != trials_per_run else ():
+            last_s = max([trials[index - 1].times_s[-1], *(e.time_s for e in between[index])])
+            if trials[index].onset_s - last_s > _SILENCE_S:
+                edges.add(index)
+    runs = [_Run(trials[a:b], between[a], between[b]) for a, b in pairwise(sorted(edges))]
+    for number, run in enumerate(runs, 1):
+        for trial in run.trials:
+            trial.run = number
     return runs
 
 
@@ -139,25 +158,50 @@ def _read_question(trial: Trial, following: list[Event], repairs: list[Repair]) 
         repairs.append(Repair(question.time_s, None, "unknown", reason))
 
 
-def _frame_runs(runs: list[_Run], repairs: list[Repair], *, ended: bool) -> None:
-    """Give each run its condition, and restore its start, its end and the break after it."""
-    announced = [_take(run.before, set(p.CONDITIONS)) for run in runs]
-    in_order = len(runs) == len(p.RUN_ORDER) and all(
-        event is None or event.code == code
-        for event, code in zip(announced, p.RUN_ORDER, strict=True)
-    )
-    for number, (run, event) in enumerate(zip(runs, announced, strict=True), 1):
-        start_s = event.time_s if event else max(run.trials[0].onset_s - p.ANNOUNCEMENT_S, 0)
-        condition = event.code if event else p.RUN_ORDER[number - 1] if in_order else None
-        if not event and condition:
-            reason = f"condition of run {number}: the other runs follow the protocol's order"
-            repairs.append(Repair(start_s, condition, "restored", reason))
-        elif not event:
-            reason = f"condition of run {number}: the session is not the protocol's five runs"
-            repairs.append(Repair(start_s, None, "unknown", reason))
-        for trial in run.trials:
-            trial.condition = condition
+def _announcement_s(run: _Run, event: Event | None) -> float:
+    return event.time_s if event else max(run.trials[0].onset_s - p.ANNOUNCEMENT_S, 0)
 
+
+def _name_runs(
+    runs: list[_Run], announced: list[Event | None], given: Sequence[str], session: Session
+) -> None:
+    """Give each run's trials their condition."""
+    sent = [event.code if event else None for event in announced]
+    codes: Sequence[int | None] = sent
+    if given:
+        if len(given) != len(runs):
+            raise InputError(
+                f"preprocess.conditions names {len(given)} runs, but the recording has "
+                f"{len(runs)}. Give one condition for each run."
+            )
+        code_of = {name: code for code, name in p.CONDITIONS.items()}
+        codes, basis = [code_of[name] for name in given], "given in preprocess.conditions"
+    elif len(runs) == len(p.RUN_ORDER) and all(
+        code in (None, usual) for code, usual in zip(sent, p.RUN_ORDER, strict=True)
+    ):
+        codes, basis = p.RUN_ORDER, "the other runs follow the protocol's order"
+    else:
+        basis = "the session is not the protocol's five runs; set preprocess.conditions"
+    for number, (run, event, code) in enumerate(zip(runs, announced, codes, strict=True), 1):
+        for trial in run.trials:
+            trial.condition = code
+        if not event:
+            reason = f"condition of run {number}: {basis}"
+            time_s = _announcement_s(run, event)
+            session.repairs.append(Repair(time_s, code, "restored" if code else "unknown", reason))
+        elif event.code != code:
+            session.warnings.append(
+                f"Run {number} was announced as {p.CONDITIONS[event.code]}, and is labelled "
+                f"{given[number - 1]} by preprocess.conditions."
+            )
+
+
+def _frame_runs(
+    runs: list[_Run], announced: list[Event | None], repairs: list[Repair], *, ended: bool
+) -> None:
+    """Restore each run's start, its end and the break after it."""
+    for number, (run, event) in enumerate(zip(runs, announced, strict=True), 1):
+        start_s = _announcement_s(run, event)
         end_s = run.trials[-1].times_s[-1] + p.REST_S
         is_last = run is runs[-1]
         for code, stretch, time_s, role, is_due in (

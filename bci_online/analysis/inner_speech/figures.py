@@ -40,7 +40,7 @@ def draw_components(components: Components) -> Figure:
     ica, closest = components.ica, components.correlations.max(axis=1)
     shown = np.argsort(-closest)[: max(_N_COMPONENTS_SHOWN, len(ica.exclude))]
     n_rows = -(-len(shown) // 6)
-    figure, grid = _grid(n_rows, 6, 2.0 * n_rows)
+    figure, grid = _grid(n_rows, 6, 2.2 * n_rows)
     for axes in grid.flat:
         axes.set_axis_off()
     for axes, index in zip(grid.flat, shown, strict=False):
@@ -91,10 +91,11 @@ def draw_erp(measures: dict[str, Measures], phases_s: NDArray[np.float64]) -> Fi
 def draw_time_frequency(measures: dict[str, Measures], phases_s: NDArray[np.float64]) -> Figure:
     figure, grid = _grid(2, len(measures), 5, sharex=True, sharey=True)
     limit_db = max(np.percentile(np.abs(each.power_db), 99.5) for each in measures.values())
+    highest = max(each.coherence.max() for each in measures.values())
     for (top, bottom), (name, each) in zip(grid.T, measures.items(), strict=True):
         mesh = np.linspace(0, EPOCH_S, each.power_db.shape[1]), WAVELET_HZ
         power = top.pcolormesh(*mesh, each.power_db, cmap="RdBu_r", vmin=-limit_db, vmax=limit_db)
-        coherence = bottom.pcolormesh(*mesh, each.coherence, cmap="viridis", vmin=0, vmax=1)
+        coherence = bottom.pcolormesh(*mesh, each.coherence, cmap="viridis", vmin=0, vmax=highest)
         top.set(title=f"{name} ({each.n_trials} trials)", yscale="log", ylim=WAVELET_HZ[[0, -1]])
         bottom.set_xlabel("Time (s)")
         _mark_phases(top, phases_s, "black")

@@ -14,7 +14,14 @@ from bci_online.analysis.inner_speech.artifacts import (
     remove_components,
 )
 from bci_online.analysis.inner_speech.event_repair import repair_events
-from bci_online.analysis.inner_speech.protocol import CONDITIONS, CUES, EPOCH_S, Session, Trial
+from bci_online.analysis.inner_speech.protocol import (
+    CONDITIONS,
+    CUES,
+    EPOCH_S,
+    Repair,
+    Session,
+    Trial,
+)
 from bci_online.analysis.inner_speech.reading import RawSession
 from bci_online.analysis.inner_speech.settings import PreprocessSettings
 from drivers.channels import canonical
@@ -48,8 +55,15 @@ def process(
     raw = RawSession(file, settings)
     info = _measurement_info(raw, settings)
     progress("Checking the events")
-    events, flat = raw.scan()
-    session = repair_events(events, trials_per_run=settings.trials_per_run)
+    events, glitches, flat = raw.scan()
+    session = repair_events(
+        events, trials_per_run=settings.trials_per_run, conditions=settings.conditions
+    )
+    session.repairs += [Repair(*glitch, "dropped", "a pulse under 2 ms") for glitch in glitches]
+    session.repairs = [  # on the file's own time axis, where the user will look for them
+        repair._replace(time_s=raw.sample_at(repair.time_s) / file.info.rate_hz)
+        for repair in sorted(session.repairs, key=lambda repair: repair.time_s)
+    ]
     _check_flat(flat, raw, info, session)
     trials = _whole_trials(raw, session)
 
@@ -73,7 +87,9 @@ def process(
     emg_channels = [name for name in raw.emg_channels if name not in flat]
     mouth = None
     if baseline is not None and emg_channels:
-        mouth = control_emg(exg, baseline, trials, emg_channels)
+        mouth = control_emg(
+            exg, baseline, trials, channels=emg_channels, high_pass_hz=settings.emg_high_pass
+        )
     else:
         session.warnings.append("EMG control did not run: it needs a baseline and a mouth channel.")
 

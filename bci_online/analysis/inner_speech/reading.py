@@ -4,6 +4,7 @@ The file is read a minute at a time, because a whole session takes 2 GB as float
 """
 
 from itertools import groupby
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -22,6 +23,13 @@ from drivers.recording_file import RecordingFile
 # one of which is the dataset's event 65536.
 _CODE_MASK = 0xFF
 _PIECE_VALUES = 1 << 23
+_GLITCH_S = 0.002
+
+
+class Scan(NamedTuple):
+    events: list[Event]
+    glitches: list[Event]  # pulses too short to have been sent
+    flat: list[str]  # the channels that never change
 
 
 class RawSession:
@@ -48,24 +56,30 @@ class RawSession:
         self._gaps = np.array(sorted(file.gaps), dtype=int)
         self._lost = np.cumsum([0, *(file.gaps[sample] for sample in self._gaps)])
 
-    def scan(self) -> tuple[list[Event], list[str]]:
-        """Pass over the file once for its codes and for the channels that never change."""
+    def scan(self) -> Scan:
+        """Pass over the whole file once."""
         info, triggers, found = self._file.info, TriggerDetector(_CODE_MASK), []
         first = self._file.read(0, 1)[0]
         varies = np.zeros(len(first), bool)
+        levels = np.zeros(self._file.n_samples, np.uint8)
         for start in range(0, self._file.n_samples, self._piece):
             data, status = self._file.read(start, min(start + self._piece, self._file.n_samples))
             varies |= (np.abs(data - first) > 0).any(axis=1)
             if status is not None:
                 found += triggers.push(status, start)
+                levels[start : start + len(status)] = status & _CODE_MASK
+        width = int(np.ceil(_GLITCH_S * info.rate_hz))
+        glitches = {(at, code) for at, code in found if (levels[at : at + width] != code).any()}
+        if len(glitches) > len(found) / 2:  # then that is how this lab sends its codes
+            glitches.clear()
         if not found:  # a session that was cued over LSL has its codes as markers
             keys = ((at, event_key(text)) for at, text in self._file.markers)
             found = [(at, int(key)) for at, key in keys if key.isdecimal()]
-        events = [
-            Event(float(at + self._lost[self._gaps.searchsorted(at, "right")]) / info.rate_hz, code)
-            for at, code in found
-        ]
-        return events, [info.channels[row] for row in self._rows if not varies[row]]
+        return Scan(
+            [Event(self._time_at(at), code) for at, code in found if (at, code) not in glitches],
+            [Event(self._time_at(at), code) for at, code in glitches],
+            [info.channels[row] for row in self._rows if not varies[row]],
+        )
 
     def sample_at(self, time_s: float) -> int:
         """The stored sample at a time; within a gap, the first one after it."""
@@ -94,6 +108,10 @@ class RawSession:
             for index, start in batch.items():
                 cuts[index] = data[:, start - first : start - first + length : self._step]
         return cuts
+
+    def _time_at(self, sample: int) -> float:
+        lost = self._lost[self._gaps.searchsorted(sample, "right")]
+        return float(sample + lost) / self._file.info.rate_hz
 
     def _filtered(self, start: int, stop: int) -> NDArray[np.float64]:
         """Exactly what filtering the whole file would give between two samples."""

@@ -1,8 +1,8 @@
 """Preprocess a recording into a folder of epochs, tables and a report."""
 
-import csv
 import json
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,11 @@ from bci_online.analysis.inner_speech.protocol import ANSWERS, CONDITIONS, CUES,
 from bci_online.analysis.inner_speech.report import render_report
 from bci_online.analysis.inner_speech.settings import PreprocessSettings
 from bci_online.storage.folder import check_folder, claim_folder
+from bci_online.storage.tables import MISSING, TableWriter
 from drivers.errors import RunError
 from drivers.recording import read_recording
 
 FORMAT_VERSION = 1
-_MISSING = "n/a"
 
 
 def preprocess(
@@ -42,10 +42,9 @@ def preprocess(
             if done.baseline is not None:
                 done.baseline.save(folder / "baseline-epo.fif")
             done.components.ica.save(folder / "eeg-ica.fif")
-            with (folder / "events.tsv").open("x", encoding="utf-8", newline="") as table:
-                writer = csv.DictWriter(table, list(rows[0]), delimiter="\t", lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
+            with closing(TableWriter(folder / "events.tsv", list(rows[0]))) as table:
+                for row in rows:
+                    table.write(row.values())
             (folder / "summary.json").write_text(json.dumps(summary, indent=2), encoding="utf-8")
             progress("Drawing the report")
             (folder / "report.html").write_text(render_report(done, summary), encoding="utf-8")
@@ -56,18 +55,18 @@ def preprocess(
 
 def _event_rows(done: Processed, raw_rate_hz: float) -> list[dict[str, Any]]:
     """A row per epoch."""
-    flags = done.mouth.active.astype(int).tolist() if done.mouth else [_MISSING] * len(done.trials)
+    flags = done.mouth.active.astype(int).tolist() if done.mouth else [MISSING] * len(done.trials)
     return [
         {
             "trial": trial.number,
             "onset": round(int(sample) / raw_rate_hz, 5),
             "duration": EPOCH_S,
             "run": trial.run,
-            "condition": CONDITIONS.get(trial.condition or 0, _MISSING),
-            "cue": CUES.get(trial.cue or 0, _MISSING),
-            "answer": ANSWERS.get(trial.answer or 0, _MISSING),
+            "condition": CONDITIONS.get(trial.condition or 0, MISSING),
+            "cue": CUES.get(trial.cue or 0, MISSING),
+            "answer": ANSWERS.get(trial.answer or 0, MISSING),
             "emg": flag,
-            "restored": ",".join(map(str, trial.restored)) or _MISSING,
+            "restored": ",".join(map(str, trial.restored)) or MISSING,
         }
         for trial, sample, flag in zip(done.trials, done.eeg.events[:, 0], flags, strict=True)
     ]
@@ -78,13 +77,13 @@ def _summary(done: Processed, rows: list[dict[str, Any]]) -> dict[str, Any]:
     asked = [trial for trial in done.session.trials if trial.asked]
     # A lost answer or cue is neither right nor wrong.
     marks = [ANSWERS[t.answer] == CUES[t.cue] for t in asked if t.answer and t.cue]
-    silent = [row for row in rows if row["condition"] != "pronounced"]
+    silent = [row for row in rows if row["condition"] in ("inner", "visualized")]
     return {
         "format_version": FORMAT_VERSION,
         "recording": done.name,
         "trials": len(rows),
         "rate_hz": done.eeg.info["sfreq"],
-        "unknown_cues": [row["trial"] for row in rows if row["cue"] == _MISSING],
+        "unknown_cues": [row["trial"] for row in rows if row["cue"] == MISSING],
         "warnings": done.session.warnings,
         "repairs": [
             repair._asdict() | {"time_s": round(repair.time_s, 5)}

@@ -1,6 +1,6 @@
 """The `[preprocess]` section."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,8 @@ class PreprocessSettings(Settings):
 
     montage: str = "biosemi128"
     trials_per_run: int = Field(default=40, ge=4, le=1000, multiple_of=4)
+    # Each run's condition, where the participant did not do what was announced.
+    conditions: tuple[Literal["pronounced", "inner", "visualized"], ...] = ()
     reference: tuple[str, ...] = Field(default=("EXG1", "EXG2"), min_length=1)
     band: tuple[float, float] = (0.5, 100.0)  # Hz
     notch: float = Field(default=50.0, ge=0, le=1000)  # Hz; 0 for none
@@ -22,6 +24,7 @@ class PreprocessSettings(Settings):
     )
     ica_correlation: float = Field(default=0.5, gt=0, le=1)
     emg_channels: tuple[str, ...] = Field(default=("EXG7", "EXG8"), min_length=1)
+    emg_high_pass: float = Field(default=10.0, ge=0, le=25)  # Hz; 0 for the published method
 
     @model_validator(mode="after")
     def _check_frequencies(self) -> Self:
@@ -31,6 +34,8 @@ class PreprocessSettings(Settings):
                 f"band must start between 0.1 and 8 Hz and end between 30 and "
                 f"{0.45 * self.rate:g} Hz (0.45 x rate), not at {low_hz:g} and {high_hz:g} Hz"
             )
+        if 0 < self.emg_high_pass < 1:
+            raise ValueError(f"emg_high_pass must be 0 or from 1 Hz, not {self.emg_high_pass:g} Hz")
         if 0 < self.notch < 10:
             raise ValueError(f"notch must be the mains frequency or 0, not {self.notch:g} Hz")
         return self
