@@ -7,34 +7,23 @@ import sys
 import time
 import traceback
 from contextlib import ExitStack, closing
-from typing import Any
 
 from drivers.errors import InputError
+from drivers.lsl_streams import load_pylsl
 from drivers.triggers.outputs import open_triggers
 from stimulus.feedback import DecisionInlet
 from stimulus.flip_log import FlipLog
 from stimulus.job import MARKER_STREAM_NAME, Report
 from stimulus.link import Link
-from stimulus.pacing import Pacer
+from stimulus.pacing import UNSYNCED_WARNING, Pacer
 from stimulus.presenter import Presenter
-from stimulus.screen import Screen
+from stimulus.screen import Screen, screen_problem
 
 _LAST_MARKER_S = 0.25  # An outlet that closes takes its unsent markers with it.
 
 
-def _load_lsl() -> Any:
-    try:
-        import pylsl
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"Sending markers needs pylsl, which did not load ({error}). "
-            "Run: pip install --force-reinstall pylsl"
-        ) from error
-    return pylsl
-
-
 def _present(link: Link) -> bool:
-    job, schedule, pylsl = link.job, link.job.schedule(), _load_lsl()
+    job, schedule, pylsl = link.job, link.job.schedule(), load_pylsl()
     with ExitStack() as stack:
         triggers = stack.enter_context(closing(open_triggers(job.triggers)))
         markers = pylsl.StreamOutlet(
@@ -54,11 +43,10 @@ def _present(link: Link) -> bool:
         presenter = Presenter(job, schedule, link, screen, pacer, triggers, markers, decisions, log)
         gc.freeze()  # A full collection of PsychoPy's objects would take several frames.
         link.ready()
+        if problem := screen_problem(job.display.screen, len(screen.monitor_sizes)):
+            link.warn_once(problem)
         if not pacer.synced:
-            link.warn_once(
-                "Flips do not wait for the screen, so phases are timed by the clock and a cue may "
-                "appear a frame after its code. Turn on vertical sync in the graphics driver."
-            )
+            link.warn_once(UNSYNCED_WARNING)
         finished = presenter.run()
         time.sleep(_LAST_MARKER_S)
     return finished

@@ -5,6 +5,11 @@ from collections.abc import Callable
 from itertools import pairwise
 from statistics import median
 
+UNSYNCED_WARNING = (
+    "Flips do not wait for the screen, so phases are timed by the clock and a cue may appear a "
+    "frame after its code. Turn on vertical sync in the graphics driver."
+)
+
 _NOMINAL_FRAME_S = 1 / 60
 _FRAME_RANGE_S = (1 / 500, 1 / 23)
 _PROBE_FLIPS = 12

@@ -15,7 +15,7 @@ from stimulus.schedule import MIN_PHASE_S, Picture, Schedule, Step
 from stimulus.screen import Screen
 from stimulus.words import class_direction, class_word, message
 
-_CONSUMER_PATIENCE_S = 2.0
+_CONSUMER_PATIENCE_S = 3.0
 _DECISION_PATIENCE_S = 0.75
 _MESSAGE_KEYS = ("waiting", "paused", "correct", "incorrect")
 
@@ -39,7 +39,7 @@ class Presenter:
     log: FlipLog
 
     def __post_init__(self) -> None:
-        self._begun = self._pause_wanted = False
+        self._begun = self._pause_wanted = self._paused = False
         self._answer: str | None = None
         self._trigger_error: str | None = None
         self._cue_time = -math.inf
@@ -48,7 +48,8 @@ class Presenter:
         self._messages = {key: Picture("text", message(key, language)) for key in _MESSAGE_KEYS}
         pictures = {step.picture for step in self.schedule.steps} | set(self._messages.values())
         if self.decisions:
-            pictures |= set(map(self._feedback_picture, self.schedule.cue_pictures))
+            names = (*self.schedule.cue_pictures, *self.job.classes)
+            pictures |= set(map(self._feedback_picture, names))
         self.screen.prepare(pictures)
 
     def run(self) -> bool:
@@ -70,7 +71,14 @@ class Presenter:
         self._hold(math.inf, lambda: self._begun)
         # A marker pushed before its reader connects is lost.
         self._hold(self.pacer.now() + _CONSUMER_PATIENCE_S, self.markers.have_consumers)
-        if not (self.markers.have_consumers() or self.job.triggers.has_hardware):
+        if self.markers.have_consumers():
+            return
+        if self.job.triggers.has_hardware:
+            self.link.warn_once(
+                "No program reads the LSL markers, so only the trigger port carries the codes. "
+                "Check that the recording has started."
+            )
+        else:
             self.link.warn_once(
                 "Waiting for a program to read the LSL markers. Start the recording, "
                 "or set a port in [triggers]."
@@ -80,7 +88,9 @@ class Presenter:
     def _pause(self) -> None:
         self._show(Step("pause", self._messages["paused"], 0.0))
         self.link.report(Report(kind="paused"))
+        self._paused = True
         self._hold(math.inf, lambda: not self._pause_wanted)
+        self._paused = False
         self.link.report(Report(kind="resumed"))
 
     def _present(self, step: Step) -> None:
@@ -160,8 +170,11 @@ class Presenter:
                 self._begun = True
             elif event in ("pause", "resume"):
                 self._pause_wanted = event == "pause"
-            elif event == "space":
-                self._pause_wanted = not self._pause_wanted
+            elif event == "space" and not self._begun:  # On one screen, we cover the console.
+                self._begun = True
+                self.link.report(Report(kind="resumed"))
+            elif event == "space":  # A second press does not undo a pause that is yet to come.
+                self._pause_wanted = not self._paused
             elif event in self.schedule.answer_codes and self._answer is None:
                 self._answer = event
         for arrival in self.decisions.drain() if self.decisions else ():

@@ -1,20 +1,18 @@
 """A protocol file: the phases of a session, as plain data."""
 
-import codecs
-import tomllib
 from pathlib import Path
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from drivers.errors import InputError
 from drivers.settings import Settings
+from drivers.toml_file import read_toml, validated
 from drivers.triggers.outputs import MAX_CODE
 from stimulus.settings import Language
 from stimulus.words import Direction
 
 BUILT_IN = Path(__file__).parent.parent / "configs" / "protocols"
-_MAX_FILE_BYTES = 256 * 1024
 
 Text = str | dict[Language, str]
 _Code = Annotated[int, Field(ge=1, le=MAX_CODE)]
@@ -118,32 +116,19 @@ def load_protocol(name: str) -> Protocol:
     """Read a built-in protocol by name, or a protocol file by its path."""
     built_in = {path.stem: path for path in sorted(BUILT_IN.glob("*.toml"))}
     try:
-        with built_in.get(name, Path(name)).expanduser().open("rb") as file:
-            content = file.read(_MAX_FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
+        path = built_in.get(name) or Path(name).expanduser()
+        found = path.is_file()
+    except (OSError, RuntimeError):  # Too long to be a path, or in an unknown user's home.
+        found = False
+    if not found:
         raise InputError(
             f"No protocol {name}. Set protocol.name to one of {', '.join(built_in)}, "
-            "or to the path of a readable protocol file."
-        ) from error
-    if len(content) > _MAX_FILE_BYTES:
-        raise InputError(f"{name} is too large for a protocol file. Check protocol.name.")
-    try:
-        return Protocol.model_validate(tomllib.loads(_decode(content)))
-    except ValidationError as error:
-        # A misspelt key also makes the right one go missing; the misspelling is the cause.
-        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        where = ".".join(map(str, fault["loc"]))
-        cause = ": ".join(filter(None, (where, fault["msg"].removeprefix("Value error, "))))
-        raise InputError(f"Protocol {name}: {cause}. See docs/protocols.md.") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"Protocol {name} is not valid TOML: {error}. Mend the file.") from error
-
-
-def _decode(content: bytes) -> str:
-    """Read whichever encoding Notepad saved."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252")
+            "or to the path of a protocol file."
+        )
+    table = read_toml(path)
+    if table.get("format_version", 1) != 1:
+        raise InputError(
+            f"{path} has format_version {table['format_version']!r}, and this release reads 1. "
+            "Upgrade bci-online."
+        )
+    return validated(Protocol, table, f"protocol {name}")

@@ -21,6 +21,16 @@ _PATCH_SIDE = 0.08
 _BLUE = "#0050e6"
 
 
+def screen_problem(number: int, n_monitors: int) -> str | None:
+    """PsychoPy falls back to the first screen without a word."""
+    if number < n_monitors:
+        return None
+    return (
+        f"There is no screen {number}, so cues go to screen 0. Connect it and extend the desktop "
+        "to it, or lower display.screen, which counts from 0."
+    )
+
+
 class Screen:
     """Draws pictures and reads keys. Set `picture` and `patch_lit`, then `flip`."""
 
@@ -56,6 +66,8 @@ class Screen:
                 "libgl1-mesa-dri and libglu1-mesa."
             ) from error
         self._visual, self._event = visual, event
+        monitors = self._window.winHandle.display.get_screens()
+        self.monitor_sizes: list[tuple[int, int]] = [(each.width, each.height) for each in monitors]
         # PsychoPy's own copy, so that text looks the same on a computer with no fonts.
         font = Path(psychopy.__path__[0], "assets", "fonts", "NotoSans-Regular.ttf")
         self._font_files = [str(font)] if font.exists() else []

@@ -8,7 +8,6 @@ import sys
 import threading
 from collections import deque
 from contextlib import suppress
-from pathlib import Path
 from typing import IO, Literal, Self
 
 from drivers.errors import InputError
@@ -17,6 +16,7 @@ from stimulus.flip_log import check_log_path
 from stimulus.job import Job, Report
 from stimulus.link import READY
 from stimulus.schedule import Schedule
+from stimulus.spawn import spawn
 
 __all__ = ["Report", "StimulusProcess", "check_available"]
 
@@ -61,7 +61,7 @@ class StimulusProcess:
         if reason := check_available():
             raise InputError(reason)
         check_log_path(self.job.log_path)
-        self._process = _spawn()
+        self._process = spawn("stimulus")
         try:
             self._reader.start()
             self._send(self.job.model_dump_json())
@@ -178,28 +178,6 @@ def _check_pulses(job: Job, schedule: Schedule) -> None:
                 f"Phase {step.phase} lasts {step.seconds * 1000:.0f} ms, too short for a pulse "
                 "and its gap, so the next code would be late. Lower triggers.pulse_ms."
             )
-
-
-def _spawn() -> subprocess.Popen[str]:
-    environment = {**os.environ, "PSYCHOPYNOPACKAGES": "1", "PYTHONIOENCODING": "utf-8"}
-    root = Path(__file__).resolve().parent.parent
-    if root.name not in ("site-packages", "dist-packages"):  # A checkout may not be installed.
-        paths = (str(root), os.environ.get("PYTHONPATH"))
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-    return subprocess.Popen(
-        # -P: a lab's own stimulus.py in the working folder must not stand in for ours.
-        [sys.executable, "-P", "-m", "stimulus"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        encoding="utf-8",
-        errors="replace",
-        bufsize=1,
-        env=environment,
-        # Out of reach of the terminal's Ctrl-C, on POSIX and on Windows.
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
 
 
 def _keep_tail(stream: IO[str], tail: deque[str]) -> None:

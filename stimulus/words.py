@@ -33,6 +33,9 @@ _SPANISH = {
     "relax": "relajarse",
     "walk": "caminar",
     "gait": "marcha",
+    "pronounced": "pronunciada",
+    "inner": "interna",
+    "visualized": "visualizada",
 }
 _ENGLISH = {spanish: english for english, spanish in _SPANISH.items()}
 
@@ -44,7 +47,8 @@ def message(key: str, language: Language) -> str:
 def class_word(name: str, language: Language) -> str:
     """A class's name in the participant's language if it is a known word, otherwise as given."""
     table = _SPANISH if language == "es" else _ENGLISH
-    return table.get(name.lower().replace("_", " ").replace("-", " "), name)
+    spaced = name.replace("_", " ")
+    return table.get(spaced.lower().replace("-", " "), spaced)
 
 
 def class_direction(name: str) -> str | None:

@@ -130,7 +130,7 @@ def test_a_copy_saved_by_notepad_gives_the_same_session(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("runs = 4", "rnus = 4", "rnus"),
+        ("code = 211", "cdoe = 211", "trial.0.cdoe: unknown key; the nearest valid one is code"),
         ("runs = 4", "runs = ", "not valid TOML"),
         ("format_version = 1", "format_version = 2", "format_version"),
         ("code = 211", "code = 300", "trial.0.code"),

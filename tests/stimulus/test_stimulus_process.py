@@ -144,8 +144,9 @@ def test_keys_answer_questions_pause_between_trials_and_abort(display, make_job)
     protocol = {"name": "inner-speech", "time_scale": 0.001, "trials_per_run": 5}
     job, reports = make_job(protocol=protocol), []
     with StimulusProcess(job) as process:
-        process.begin()
+        press("space")
         wait_for(process, reports, lambda report: "read the LSL markers" in report.text)
+        assert process.state == "running"
         assert not any(report.code for report in reports)
         inlet = marker_inlet(job.marker_source_id)
         assert inlet.pull_sample(timeout=60)[0] == ["11"]
@@ -169,7 +170,8 @@ def test_keys_answer_questions_pause_between_trials_and_abort(display, make_job)
 def test_an_unplugged_port_is_a_warning_and_a_killed_process_leaves_its_log(
     display, make_job, port
 ):
-    job, reports = make_job(triggers={"serial": port.name, "settle_s": 0}), []
+    screen = {"fullscreen": False, "size": (400, 300), "screen": 3}
+    job, reports = make_job(triggers={"serial": port.name, "settle_s": 0}, display=screen), []
     with StimulusProcess(job) as process:
         process.begin()
         assert port.read(60)
@@ -179,6 +181,8 @@ def test_an_unplugged_port_is_a_warning_and_a_killed_process_leaves_its_log(
         psutil.Process(process.pid).kill()
         assert "status" in wait_for(process, reports, lambda report: report.kind == "died").text
     assert "cue" in [row["phase"] for row in rows(job.log_path)]
+    warnings = " ".join(report.text for report in reports if report.kind == "warning")
+    assert "no screen 3" in warnings and "No program reads the LSL markers" in warnings
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])

@@ -30,20 +30,11 @@ def command(
 ) -> None:
     """Present the cues alone, for a recording on another computer, joined over LSL."""
     from bci_online.config.load import load_config
-    from stimulus.job import Job
+    from bci_online.session.stimulus_job import stimulus_job
     from stimulus.supervisor import StimulusProcess
 
-    settings = load_config(config, overrides)
-    job = Job(
-        protocol=settings.protocol,
-        display=settings.display,
-        triggers=settings.triggers,
-        classes=settings.events.cue_codes(),
-        window_end_s=settings.trial.window[1],
-        n_trials=trials,
-        show_feedback=not no_feedback,
-        log_path=log or Path(time.strftime("stimulus-%Y%m%d-%H%M%S.tsv")),
-    )
+    log = log or Path(time.strftime("stimulus-%Y%m%d-%H%M%S.tsv"))
+    job = stimulus_job(load_config(config, overrides), log, trials=trials, feedback=not no_feedback)
     with StimulusProcess(job) as process:
         print(
             f"Presenting {process.schedule.n_trials} trials with seed {process.schedule.seed}. "
