@@ -1,0 +1,1 @@
+"""The checks of `bci-online doctor`: is this computer ready for a participant?"""

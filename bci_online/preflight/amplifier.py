@@ -1,0 +1,114 @@
+"""The source: whether it answers, and whether it sends what the config and the model expect."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+
+from bci_online.config.schema import Config
+from bci_online.decoding.kinds import KINDS
+from bci_online.preflight.findings import Finding
+from bci_online.session.trials import make_cutter
+from bci_online.storage.model import Model
+from bci_online.streaming.plan import make_plan
+from drivers.errors import InputError
+from drivers.live import open_source
+from drivers.source import Block, Source, StreamInfo
+from drivers.source_settings import SourceSettings
+from drivers.status import decode_status
+from drivers.triggers.settings import TriggerSettings
+
+_CONNECT_S = 3.0
+_FIRST_SAMPLE_S = 5.0
+_SETTLE_S = 0.5  # the first samples come in a burst
+_LISTEN_S = 3.5  # long enough for ActiView's rate check
+_PACE_TOLERANCE = 0.1
+
+
+def connect(settings: SourceSettings) -> Source:
+    """Open the source without its markers, and with less patience than a session has."""
+    timeout_s = min(settings.connect_timeout_s, _CONNECT_S)
+    changes = {"markers": False, "connect_timeout_s": timeout_s}
+    return open_source(settings.model_copy(update=changes))
+
+
+def first_block(source: Source) -> Block:
+    if (block := source.read(_FIRST_SAMPLE_S)) is None:
+        raise InputError(
+            f"{source.info.name} answers, but sent no samples in {_FIRST_SAMPLE_S:g} s. Switch "
+            "the amplifier on, start its acquisition, and close any other client."
+        )
+    return block
+
+
+class AmplifierCheck:
+    """Listens for a few seconds. `info` is then what it found, for the checks that follow."""
+
+    def __init__(self, config: Config, model: Model | None) -> None:
+        self.info: StreamInfo | None = None
+        self._config, self._model = config, model
+
+    def __call__(self) -> Iterator[Finding]:
+        config = self._config
+        with closing(connect(config.source)) as source:
+            last, pace_hz, lost = _listen(source)
+        info = self.info = source.info
+        yield Finding(
+            "ok",
+            f"{info.name}: {len(info.channels)} channels "
+            f"{'and' if info.has_status else 'without'} Status at {info.rate_hz:g} Hz",
+        )
+        if lost or abs(pace_hz / info.rate_hz - 1) > _PACE_TOLERANCE:
+            yield Finding(
+                "warn",
+                f"{pace_hz:.0f} samples arrived each second, and {lost} were lost. Check the "
+                "amplifier's rate (for ActiView, against source.rate), and use a wired network.",
+            )
+        if last.status is not None:
+            yield from judge_status(int(last.status[-1]))
+        yield from judge_pulses(info, config.triggers)
+        kind = KINDS[config.decoder.kind]
+        plan = self._model.plan if self._model else make_plan(config.signal, kind, info)
+        make_cutter(info, plan, config, tuple(config.events.classes))
+        yield Finding(
+            "ok", f"The channels and rate suit the {'model' if self._model else 'config'}"
+        )
+
+
+def _listen(source: Source) -> tuple[Block, float, int]:
+    """Return the last block, the samples that arrived each second, and those lost."""
+    last = first_block(source)
+    start_s = time.perf_counter() + _SETTLE_S
+    count = lost = 0
+    while (now_s := time.perf_counter()) < start_s + _LISTEN_S:
+        if block := source.read(0.05):
+            last, lost = block, lost + block.lost_before
+            count += block.data.shape[1] if now_s >= start_s else 0
+    return last, count / (now_s - start_s), lost
+
+
+def judge_status(word: int) -> Iterator[Finding]:
+    if (state := decode_status(word)) is None:
+        return
+    if not state.cms_in_range:
+        yield Finding("warn", "CMS is out of range. Fit the CMS and DRL electrodes, with gel.")
+    if state.battery_low:
+        yield Finding("warn", "The amplifier's battery is low. Swap it for a charged one.")
+    if state.cms_in_range and not state.battery_low:
+        yield Finding("ok", "CMS is in range, and the battery is not low")
+
+
+def judge_pulses(info: StreamInfo, triggers: TriggerSettings) -> Iterator[Finding]:
+    if not triggers.has_hardware:
+        return
+    if not info.has_status:
+        yield Finding(
+            "warn",
+            "Without a Status channel no hardware trigger arrives, and cues rest on LSL markers. "
+            "In ActiView's TCP tab add Trigger/Status, and set source.status = true.",
+        )
+    elif triggers.pulse_ms < (least_ms := 2000 / info.rate_hz):
+        yield Finding(
+            "warn",
+            f"A pulse of {triggers.pulse_ms:g} ms spans under two samples and may be missed. "
+            f"Set triggers.pulse_ms to {least_ms + 0.5:.0f} or more, or raise the rate.",
+        )
