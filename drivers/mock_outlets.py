@@ -145,7 +145,7 @@ class LslOutlet:
         # A consumer loses its backlog when the outlet closes, and a fast stream leaves a long one.
         ahead_s = self._stamp(self._sent) - self._pylsl.local_clock()
         deadline_s = time.perf_counter() + 1.0 + np.clip(ahead_s / 30, 0, 9)
-        while self._eeg.have_consumers() and time.perf_counter() < deadline_s:
+        while (eeg := self._eeg) and eeg.have_consumers() and time.perf_counter() < deadline_s:
             time.sleep(0.05)
 
     def close(self) -> None:

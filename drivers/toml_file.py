@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import logging
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -16,6 +17,10 @@ log = logging.getLogger(__name__)
 MAX_BYTES = 1 << 18
 MAX_DEPTH = 8
 _MAX_PROBLEMS = 5
+# tomllib needs memory that grows with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(
+    r"""(?<![\w\\-])(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){64}"""
+)
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -31,13 +36,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is over {MAX_BYTES >> 10} KiB. Give a TOML settings file.")
     too_deep = InputError(f"{path} nests over {MAX_DEPTH} levels deep. Give a TOML settings file.")
     try:
-        table = tomllib.loads(_decode(content, path).replace("\r\n", "\n").replace("\r", "\n"))
+        text = _decode(content, path).replace("\r\n", "\n").replace("\r", "\n")
+        if _ENDLESS_KEY.search(text):
+            raise RecursionError
+        table = tomllib.loads(text)
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Use straight quotes, and single ones around a "
-            "Windows path."
+            f"{path} is not valid TOML: {error}. Put straight quotes around text and around a key "
+            "with accents or spaces, and single ones around a Windows path."
         ) from error
     level: list[Any] = [table]
     for _ in range(MAX_DEPTH + 1):

@@ -43,4 +43,7 @@ def session_config(
             f"adaptation.method = {result.adaptation.method!r} retrains the classifier, so it is "
             "for comparison only. Use it with bci-online evaluate."
         )
-    return result.model_copy(update={key: getattr(trained, key) for key in _TRAINED_SECTIONS})
+    in_trained_order = {name: result.events.classes[name] for name in trained.events.classes}
+    kept = {key: getattr(trained, key) for key in _TRAINED_SECTIONS}
+    kept["events"] = result.events.model_copy(update={"classes": in_trained_order})
+    return result.model_copy(update=kept)

@@ -3,7 +3,7 @@
 import logging
 import secrets
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from bci_online.config.load import ConfigLike, load_config
@@ -16,7 +16,7 @@ from bci_online.session.outputs import Outputs
 from bci_online.session.runtime import Session, View
 from bci_online.session.summary import Summary
 from bci_online.session.trials import make_cutter
-from bci_online.storage.folder import check_folder, check_new_file, claim_folder
+from bci_online.storage.folder import check_folder, check_new_file
 from bci_online.storage.model import Model, load_model
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.streaming.plan import make_plan
@@ -110,7 +110,7 @@ def _rig(
     if trials is not None and trials < 1:
         raise InputError(f"The number of trials is {trials}. Give 1 or more.")
     with ExitStack() as stack:
-        stack.callback(_release_unless_started, claim_folder(folder))
+        stack.enter_context(_reserved(folder))
         process = marker_source_id = None
         if stimulus:
             marker_source_id = f"{MARKER_STREAM_NAME}-{secrets.token_hex(4)}"
@@ -131,13 +131,16 @@ def _rig(
         yield stack.enter_context(closing(source)), process
 
 
-def _release_unless_started(folder: Path) -> None:
-    """After a refusal, leave the folder free for the next try."""
-    if not (folder / "session.json").exists():
-        with suppress(OSError):
-            for name in ("stimulus.tsv", "stimulus.json"):
-                (folder / name).unlink(missing_ok=True)
-            folder.rmdir()
+@contextmanager
+def _reserved(path: Path) -> Iterator[None]:
+    """Keep a second session out of the folder. A failure before any signal leaves it free."""
+    folder = SessionFolder.reserve(path)
+    try:
+        yield
+    except BaseException:
+        if not folder.has_recorded():
+            folder.discard()
+        raise
 
 
 @contextmanager
@@ -146,6 +149,8 @@ def _recording_is_safe(folder: SessionFolder, model: Path | str) -> Iterator[Non
     try:
         yield
     except Exception as error:
+        if not folder.has_recorded():
+            raise
         kind = InputError if isinstance(error, InputError) else RunError
         raise kind(
             f"{error} The recording is kept. To train from it: bci-online calibrate "

@@ -13,7 +13,7 @@ from bci_online.session.outputs import Outputs
 from bci_online.session.runtime import Session, View
 from bci_online.session.summary import Summary
 from bci_online.session.trials import blocks_of
-from bci_online.storage.folder import check_folder, claim_folder
+from bci_online.storage.folder import check_folder
 from bci_online.storage.model import load_model
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.streaming.cues import CueQueue
@@ -51,7 +51,7 @@ def replay(
         if not settings.continuous.enabled:
             _check_cues(file, settings)
         folder = SessionFolder.create(
-            claim_folder(out),
+            SessionFolder.reserve(out).path,
             "replay",
             settings,
             file.info,

@@ -5,6 +5,7 @@ import json
 import math
 import platform
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from importlib import metadata
@@ -15,8 +16,10 @@ import numpy as np
 
 from bci_online.config.load import as_toml, load_config
 from bci_online.config.schema import Config
+from bci_online.storage.folder import claim_folder
 from bci_online.storage.model import Model, load_model
 from bci_online.storage.tables import read_table
+from drivers.bdf_format import Layout
 from drivers.errors import InputError
 from drivers.settings import Settings
 from drivers.source import StreamInfo
@@ -27,6 +30,11 @@ FORMAT_VERSION = 1
 TRIAL_COLUMNS = (
     *("trial", "onset", "cue", "decoded", "feedback", "confidence", "status", "latency_ms"),
     *("unadapted", "support", "artifact"),
+)
+_FILES = (
+    *("session.json", "config.toml", "model.bci", "eeg.bdf", "summary.json", "session.log"),
+    *("trials.tsv", "features.tsv", "continuous.tsv", "triggers.tsv"),
+    *("stimulus.tsv", "stimulus.json"),
 )
 _PACKAGES = (
     "bci-online",
@@ -80,6 +88,18 @@ class SessionFolder:
     path: Path
 
     @classmethod
+    def reserve(cls, path: Path | str) -> "SessionFolder":
+        """Take a new or empty folder. Of two sessions that start at once, only one gets it."""
+        folder = cls(claim_folder(path))
+        try:
+            (folder.path / "session.log").touch(exist_ok=False)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write in {path} ({error.strerror}). Give --out another folder."
+            ) from error
+        return folder
+
+    @classmethod
     def create(
         cls,
         path: Path,
@@ -90,7 +110,7 @@ class SessionFolder:
         model_path: Path | None = None,
         replayed: Path | None = None,
     ) -> "SessionFolder":
-        """Start in a claimed folder. It keeps a copy of the model, so that it stands on its own."""
+        """Start in a reserved folder. A copy of the model lets it stand on its own."""
         folder = cls(path)
         digest = None
         if model_path:
@@ -114,6 +134,20 @@ class SessionFolder:
     def write_json(self, name: str, document: dict[str, Any]) -> None:
         with (self.path / name).open("x", encoding="utf-8") as file:
             file.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+    def has_recorded(self) -> bool:
+        """Whether eeg.bdf holds anything after its header."""
+        try:
+            return Layout.read(self.path / "eeg.bdf").whole_records() != (0, 0)
+        except (FileNotFoundError, ValueError):  # not begun, or no room even for the header
+            return False
+
+    def discard(self) -> None:
+        """Remove what a session wrote before it was refused."""
+        with suppress(OSError):
+            for name in _FILES:
+                (self.path / name).unlink(missing_ok=True)
+            self.path.rmdir()
 
     def description(self) -> Description:
         document = self._read_json("session.json")
