@@ -11,8 +11,7 @@ import numpy as np
 from drivers.actiview_server import ActiViewServer
 from drivers.lsl import backlog_s
 from drivers.lsl_streams import load_pylsl
-from drivers.publish import blocks
-from drivers.source import Block, Marker, Source, StreamInfo
+from drivers.source import Block, Marker, Source, StreamInfo, blocks_of
 
 _PULSE_S = 0.008
 _RETURN_S = 3.0
@@ -27,7 +26,7 @@ def marker_codes(source: Source) -> dict[str, int]:
     """
     texts: set[str] = set()
     on_status: set[int] = set()
-    for block in blocks(source):
+    for block in blocks_of(source):
         texts.update(marker.text for marker in block.markers)
         if block.status is not None:
             on_status.update(np.unique(block.status & 0xFF).tolist())

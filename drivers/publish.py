@@ -2,12 +2,12 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from typing import Protocol
 
-from drivers.source import Block, Marker, Source
+from drivers.source import Block, Marker, Source, blocks_of
 
 
 class Outlet(Protocol):
@@ -38,7 +38,7 @@ def publish(sources: Iterable[Source], outlet: Outlet, *, speed: float | None = 
     for source in sources:
         first = sent
         with closing(source):
-            for block in blocks(source):
+            for block in blocks_of(source):
                 n_samples = block.data.shape[1]
                 due_s += (block.lost_before + n_samples) / source.info.rate_hz / speed
                 if (early_s := due_s - time.perf_counter()) > 0:
@@ -48,14 +48,3 @@ def publish(sources: Iterable[Source], outlet: Outlet, *, speed: float | None = 
                 sent += n_samples
     outlet.linger()
     return sent
-
-
-def blocks(source: Source) -> Iterator[Block]:
-    """Everything that a source delivers, up to its end."""
-    while True:
-        try:
-            block = source.read(0.2)
-        except EOFError:
-            return
-        if block is not None:
-            yield block

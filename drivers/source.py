@@ -1,5 +1,7 @@
 """The one interface behind which every stream of samples sits."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
@@ -82,3 +84,11 @@ class Source(Protocol):
         """
 
     def close(self) -> None: ...
+
+
+def blocks_of(source: Source) -> Iterator[Block]:
+    """Everything that a source delivers, up to its end."""
+    with suppress(EOFError):
+        while True:
+            if block := source.read(0.2):
+                yield block

@@ -1,16 +1,19 @@
-"""What a finished job prints."""
+"""What a finished job prints: its figures first, then where its report is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from bci_online.cli.reports import calibration_report, session_report
 from bci_online.storage.model import Model
 from bci_online.storage.session_folder import SessionFolder
 from drivers.errors import InputError, RunError
 
+_NAME_WIDTH = 26
 
-def print_calibration(model: Model, path: Path) -> None:
+
+def print_calibration(model: Model, path: Path, recordings: Sequence[Path]) -> None:
     result = model.calibration
     counts = ", ".join(f"{name} {count}" for name, count in result.trials.items())
     bad = ", ".join(
@@ -25,6 +28,8 @@ def print_calibration(model: Model, path: Path) -> None:
         ("Bad channels", bad or "none"),
         ("Model", str(path)),
     )
+    if report := calibration_report(model, path, recordings):
+        _print_rows(("Report", str(report)))
 
 
 def print_session(summary: dict[str, Any], folder: Path) -> None:
@@ -52,6 +57,8 @@ def print_session(summary: dict[str, Any], folder: Path) -> None:
     if summary["codes_lost"]:
         rows.append(("Trigger codes lost", str(summary["codes_lost"])))
     _print_rows(*rows, ("Session folder", str(folder)))
+    if report := session_report(folder):
+        _print_rows(("Report", str(report)))
 
 
 @contextmanager
@@ -69,6 +76,5 @@ def summary_even_on_a_fault(folder: Path) -> Iterator[None]:
 
 
 def _print_rows(*rows: tuple[str, str]) -> None:
-    width = max(len(name) for name, _ in rows) + 2
     for name, value in rows:
-        print(f"{name + ':':{width}}{value}", flush=True)
+        print(f"{name + ':':{_NAME_WIDTH}}{value}", flush=True)

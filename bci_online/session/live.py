@@ -14,6 +14,7 @@ from bci_online.session.calibration import calibrate
 from bci_online.session.engine import Engine
 from bci_online.session.outputs import Outputs
 from bci_online.session.runtime import Session, View
+from bci_online.session.stimulus_job import stimulus_job
 from bci_online.session.summary import Summary
 from bci_online.session.trials import make_cutter
 from bci_online.storage.folder import check_folder, check_new_file
@@ -23,7 +24,7 @@ from bci_online.streaming.plan import make_plan
 from drivers.errors import InputError, RunError
 from drivers.live import open_source
 from drivers.source import Source
-from stimulus.job import MARKER_STREAM_NAME, Job
+from stimulus.job import MARKER_STREAM_NAME
 from stimulus.supervisor import StimulusProcess
 
 log = logging.getLogger(__name__)
@@ -79,6 +80,8 @@ def calibrate_live(
         # Whatever would stop the training is better found before the participant has worked.
         plan = make_plan(settings.signal, kind, source.info)
         make_cutter(source.info, plan, settings, tuple(settings.events.classes))
+        window_s = settings.trial.window[1] - settings.trial.window[0]
+        kind.build(settings.decoder, plan.rate).check(plan.samples(window_s))
         folder = SessionFolder.create(place, "calibration", settings, source.info)
         session = Session(
             "calibration", source, settings, folder=folder, stimulus=cues, trials=trials
@@ -114,17 +117,13 @@ def _rig(
         process = marker_source_id = None
         if stimulus:
             marker_source_id = f"{MARKER_STREAM_NAME}-{secrets.token_hex(4)}"
-            job = Job(
-                protocol=config.protocol,
-                display=config.display,
-                triggers=config.triggers,
-                classes=config.events.cue_codes(),
-                window_end_s=config.trial.window[1],
-                n_trials=trials,
+            job = stimulus_job(
+                config,
+                folder / "stimulus.tsv",
+                trials=trials,
+                feedback=decisions_source_id is not None,
                 marker_source_id=marker_source_id,
                 decisions_source_id=decisions_source_id,
-                show_feedback=decisions_source_id is not None,
-                log_path=folder / "stimulus.tsv",
             )
             process = stack.enter_context(StimulusProcess(job))
         source = open_source(config.source, marker_source_id=marker_source_id)

@@ -12,7 +12,6 @@ from bci_online.session.engine import Engine
 from bci_online.session.outputs import Outputs
 from bci_online.session.runtime import Session, View
 from bci_online.session.summary import Summary
-from bci_online.session.trials import blocks_of
 from bci_online.storage.folder import check_folder
 from bci_online.storage.model import load_model
 from bci_online.storage.session_folder import SessionFolder
@@ -21,6 +20,7 @@ from bci_online.streaming.events import EventDetector
 from drivers.errors import InputError
 from drivers.recording import RecordingSource, read_recording
 from drivers.recording_file import RecordingFile
+from drivers.source import blocks_of
 
 _CUES_FOR_EVERY_CLASS = 5  # per class; a session cut shorter may well lack one
 

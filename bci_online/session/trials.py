@@ -1,7 +1,6 @@
 """The trials of a recording, cut by the same code that cuts them live."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from bci_online.streaming.plan import SignalPlan, make_plan
 from bci_online.streaming.trials import Trial, TrialCutter, Window
 from drivers.errors import InputError
 from drivers.recording import open_recording
-from drivers.source import Block, Source, StreamInfo
+from drivers.source import StreamInfo, blocks_of
 
 
 def make_cutter(
@@ -37,14 +36,6 @@ def make_cutter(
         spatial_filters=spatial_filters,
         slide_hz=slide_hz,
     )
-
-
-def blocks_of(source: Source) -> Iterator[Block]:
-    """Read a recording to its end."""
-    with suppress(EOFError):
-        while True:
-            if block := source.read(1.0):
-                yield block
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bci_online.session.calibration import calibrate
-from bci_online.session.live import calibrate_live, run
+from bci_online.session.live import calibrate_live, calibration_folder, run
 from bci_online.session.replay import replay
 from bci_online.session.runtime import View
 from bci_online.simulation.participant import Participant
@@ -41,11 +41,10 @@ class _Demo:
 class RecordedDemo(_Demo):
     """Simulates whole recordings, and replays day two as fast as it can."""
 
-    def day_one(self) -> Model:
-        model = self.folder / MODEL
-        return calibrate(
-            self._record(day=1), _PRESET, model, overrides=_PARTICIPANT + self.overrides
-        )
+    def day_one(self) -> tuple[Model, Path]:
+        """Return the model and the recording that it was trained on."""
+        recording, overrides = self._record(day=1), _PARTICIPANT + self.overrides
+        return calibrate(recording, _PRESET, self.folder / MODEL, overrides=overrides), recording
 
     def day_two(self) -> None:
         replay(self._record(day=2), self.folder / MODEL, self.folder / SESSION, view=self.view)
@@ -58,11 +57,12 @@ class RecordedDemo(_Demo):
 class RigDemo(_Demo):
     """Runs both days live on the virtual rig, with real cues and a shortened protocol."""
 
-    def day_one(self) -> Model:
+    def day_one(self) -> tuple[Model, Path]:
         with VirtualRig(_participant(day=1), _CLASSES, task_s=_TASK_S) as rig:
             overrides = _PARTICIPANT + _SHORTENED + self.overrides + rig.overrides
-            model = self.folder / MODEL
-            return calibrate_live(_PRESET, model, overrides=overrides, trials=20, view=self.view)
+            path = self.folder / MODEL
+            model = calibrate_live(_PRESET, path, overrides=overrides, trials=20, view=self.view)
+        return model, calibration_folder(path) / "eeg.bdf"
 
     def day_two(self) -> None:
         with VirtualRig(_participant(day=2), _CLASSES, task_s=_TASK_S) as rig:

@@ -36,6 +36,18 @@ def test_calibrate_then_replay_writes_the_session_folder_of_the_contract(cli, da
     description = SessionFolder(out).description()
     assert description.model_sha256 == hashlib.sha256(model.read_bytes()).hexdigest()
     assert load_config(out / "config.toml") == load_model(model).config
+    assert "Replayed session" in (out / "report.html").read_text(encoding="utf-8")
+    assert "day1.bdf" in (tmp_path / "model-report.html").read_text(encoding="utf-8")
+
+
+def test_a_report_that_cannot_be_written_costs_neither_the_model_nor_another_file(
+    cli, days, tmp_path
+):
+    (tmp_path / "model-report.html").write_text("my notes")
+    status, _, said = cli("calibrate", days[0], "--out", tmp_path / "model.bci")
+    assert (status, "No report was written" in said) == (0, True)
+    assert (tmp_path / "model-report.html").read_text() == "my notes"
+    assert load_model(tmp_path / "model.bci").classes == ("left", "right")
 
 
 def test_a_model_no_better_than_chance_gets_a_warning(cli, days, tmp_path):
@@ -71,7 +83,7 @@ def lab(days, trained, tmp_path, monkeypatch):
         ("calibrate day.bdf day.bdf --out new", "listed twice"),
         ("calibrate day.bdf --out new --config motor", "Presets: "),
         ("calibrate day.bdf --out new --set trial.widow=1", "nearest valid one is window"),
-        ("calibrate day.bdf --out new --set events.classes={a=7,b=8}", "has 1 (7x), 2 (5x)"),
+        ("calibrate day.bdf --out new --set events.classes={a=7,b=8}", "has 1 (6x), 2 (6x)"),
         ("calibrate one.bdf --out new", "has 1 (12x)"),
         ("calibrate short.bdf --out new", "Too few usable trials"),
         ("calibrate day.bdf --out new --set signal.reference=[M1]", "no channel M1"),
@@ -83,7 +95,7 @@ def lab(days, trained, tmp_path, monkeypatch):
         ("replay day.bdf --model model --out model", "model is a file"),
         ("replay front.bdf --model model --out new", "no channel C3, Cz"),
         ("replay one.bdf --model model --out new", "No cue for right"),
-        ("replay day.bdf --model model --out new --set events.classes={left=7,right=8}", "1 (7x)"),
+        ("replay day.bdf --model model --out new --set events.classes={left=7,right=8}", "1 (6x)"),
         ("replay day.bdf --model model --out new --set trial.window=[1,2]", "trial.window"),
         ("replay day.bdf --model model --out new --speed fast", "--speed"),
         ("run --model model --out used --headless", "used is not empty"),

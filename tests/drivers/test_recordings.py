@@ -5,8 +5,8 @@ import pyxdf
 
 from bci_online.streaming.events import TriggerDetector
 from drivers.errors import InputError
-from drivers.publish import blocks
 from drivers.recording import open_recording, read_recording
+from drivers.source import blocks_of
 
 MK2 = "biosemi/MK2_speedmode{}_CMS_not_in_range_battery_charged.bdf"
 READ_BY_MNE = [
@@ -20,7 +20,7 @@ READ_BY_MNE = [
 
 def streamed(path):
     source = open_recording(path, block_samples=333)
-    pieces = list(blocks(source))
+    pieces = list(blocks_of(source))
     data = np.hstack([piece.data for piece in pieces])
     status = np.hstack([piece.status for piece in pieces]) if source.info.has_status else None
     return source.info, data, status, [marker for piece in pieces for marker in piece.markers]

@@ -13,11 +13,12 @@ from bci_online.analysis.evaluation.bids import read_with_sidecars
 from bci_online.analysis.evaluation.playback import Runs
 from bci_online.config.schema import Config
 from bci_online.session.decider import Decision, WindowJudge
-from bci_online.session.trials import blocks_of, make_cutter
+from bci_online.session.trials import make_cutter
 from bci_online.storage.model import Model
 from bci_online.streaming.trials import Window
 from drivers.errors import InputError
 from drivers.recording import RecordingSource
+from drivers.source import blocks_of
 
 CUE_LESS_METHODS = ("none", "ea", "botda-s")
 

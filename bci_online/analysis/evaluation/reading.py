@@ -9,12 +9,13 @@ import numpy as np
 from bci_online.analysis.evaluation.bids import read_with_sidecars
 from bci_online.config.schema import Config
 from bci_online.decoding.kinds import KINDS
-from bci_online.session.trials import RecordedTrials, blocks_of, make_cutter
+from bci_online.session.trials import RecordedTrials, make_cutter
 from bci_online.streaming.artifacts import find_bad_channels
 from bci_online.streaming.plan import SignalPlan, make_plan
 from bci_online.streaming.trials import Window
 from drivers.errors import InputError
 from drivers.recording import RecordingSource
+from drivers.source import blocks_of
 
 
 def cut(path: Path, config: Config, plan: SignalPlan | None) -> RecordedTrials:

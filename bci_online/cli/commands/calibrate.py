@@ -34,10 +34,11 @@ def command(
         model = calibrate(recordings, config, out, overrides=overrides)
     else:
         from bci_online.cli.views import choose_view
-        from bci_online.session.live import calibrate_live
+        from bci_online.session.live import calibrate_live, calibration_folder
 
         view = choose_view(headless=headless, wait_for_start=not no_stimulus)
         model = calibrate_live(
             config, out, overrides=overrides, trials=trials, stimulus=not no_stimulus, view=view
         )
-    print_calibration(model, out)
+        recordings = [calibration_folder(out) / "eeg.bdf"]
+    print_calibration(model, out, recordings)

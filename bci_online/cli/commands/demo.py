@@ -37,7 +37,8 @@ def command(
         folder, choose_view(headless=headless), overrides or []
     )
     print("Day 1: calibrating a simulated participant.", flush=True)
-    print_calibration(demo.day_one(), folder / MODEL)
+    model, recording = demo.day_one()
+    print_calibration(model, folder / MODEL, [recording])
     print("\nDay 2: the cap has shifted, and the classifier stays as it was.", flush=True)
     with summary_even_on_a_fault(folder / SESSION):
         demo.day_two()
