@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import torch
@@ -58,6 +59,21 @@ class Network(nn.Module):
             x = functional.dropout(x, _DROPOUT, self.training)
             dilation *= shape.stride // stride
         return functional.conv1d(x, self.last, self.bias, dilation=dilation)
+
+    def settle(self, batches: Iterable[Tensor]) -> None:
+        """Measure batch norm's statistics afresh, with the final weights and without dropout.
+
+        Those gathered in training lag behind the weights, and count dropout's noise as variance.
+        """
+        self.eval()
+        for norm in self.modules():
+            if isinstance(norm, nn.BatchNorm1d):
+                norm.reset_running_stats()
+                norm.train().momentum = None  # a plain mean over the batches
+        with torch.no_grad():
+            for batch in batches:
+                self(batch)
+        self.eval()
 
     def export(self) -> tuple[list[tuple[Array, Array]], Linear]:
         """Return each block's kernel and bias with its batch norm folded in, and the last layer."""
@@ -127,4 +143,5 @@ def train(
             schedule.step()
             if epoch % 20 == 0:
                 _log.info("ConvNet: epoch %d of %d, loss %.3f", epoch, settings.epochs, loss.item())
-    return network.eval()
+    network.settle(inputs[start::n_batches] for start in range(n_batches))
+    return network

@@ -12,18 +12,11 @@ from bci_online.decoding.lda import Linear, fit_lda
 
 
 class CspLda(Decoder):
-    """`n_filters` spatial filters per band, from class covariances shrunk by `shrinkage`.
+    """`n_filters` spatial filters per band, from class covariances shrunk by `shrinkage`."""
 
-    Power is measured in `n_segments` equal parts of the window, because the rhythms fall and
-    recover at their own pace in each person.
-    """
-
-    def __init__(
-        self, *, n_filters: int = 6, shrinkage: float = 0.001, n_segments: int = 1
-    ) -> None:
+    def __init__(self, *, n_filters: int = 6, shrinkage: float = 0.001) -> None:
         self.n_filters = n_filters
         self.shrinkage = shrinkage
-        self.n_segments = n_segments
 
     def fit(self, X: Windows, y: Labels) -> Self:
         self.classes_ = np.unique(y)
@@ -38,10 +31,7 @@ class CspLda(Decoder):
         return self.filters_
 
     def transform_components(self, components: Windows) -> Array:
-        samples = components.shape[-1]
-        parts = min(self.n_segments, samples)
-        whole = components[..., samples % parts :]
-        return log_power(whole.reshape(*whole.shape[:-1], parts, -1))
+        return log_power(components)
 
     def classify(self, features: Array) -> Array:
         return self.lda_.probabilities(features)
