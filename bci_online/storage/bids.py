@@ -53,6 +53,11 @@ class _Job:
     @classmethod
     def of(cls, record: SessionRecord, anonymise: bool) -> "_Job":
         recording = Recording.of(record.folder)
+        if "eeg" not in recording.file.info.kinds:
+            raise InputError(
+                f"{recording.path} has no scalp channel, which an EEG dataset needs. Leave "
+                f"{record.folder.path} out."
+            )
         may_keep = bids_events.configured_markers(record.config.events) if anonymise else None
         return cls(record, recording, may_keep, bids_events.event_rows(record, recording, may_keep))
 

@@ -1,6 +1,7 @@
 """A recording in a format that BIDS takes, copied piece by piece with its samples unchanged."""
 
 import re
+import warnings
 from collections.abc import Callable
 from itertools import accumulate
 from pathlib import Path
@@ -69,15 +70,17 @@ def _write_brainvision(recording: Recording, folder: Path, may_keep: MayKeep | N
 
     file, info = recording.file, recording.file.info
     names = [*info.channels, *["Status"] * info.has_status]
-    write_brainvision(
-        data=np.zeros((len(names), 1)),
-        sfreq=float(info.rate_hz),
-        ch_names=names,
-        fname_base="signal",
-        folder_out=folder,
-        resolution=1.0,
-        unit=["µV"] * len(info.channels) + ["n/a"] * info.has_status,
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")  # Status
+        write_brainvision(
+            data=np.zeros((len(names), 1)),
+            sfreq=float(info.rate_hz),
+            ch_names=names,
+            fname_base="signal",
+            folder_out=folder,
+            resolution=1.0,
+            unit=["µV"] * len(info.channels) + ["n/a"] * info.has_status,
+        )
     with (folder / "signal.eeg").open("wb") as target:
         for span in recording.pieces():
             data, status = file.read(*span)
