@@ -121,6 +121,16 @@ def test_a_blink_trips_the_published_emg_control_but_not_the_default(simulated, 
     assert not run(file).mouth.active[quiet]
 
 
+def test_a_blind_emg_control_and_a_greedy_ica_are_warned_of(simulated, editable):
+    file, data, _ = editable
+    start, stop = (samples_of(simulated[1], code)[0] for code in (13, 14))
+    data[-2:, start : stop - RATE] += np.random.default_rng(0).normal(0, 900, 14 * RATE)
+    done = run(file, ica_correlation=0.001, ica_channels=("EXG5", "exg5"))
+    blind, greedy = done.session.warnings
+    assert "only 0 of 4 pronounced" in blind
+    assert "preprocess.ica_correlation" in greedy
+
+
 def test_a_flat_reference_is_refused(editable):
     file, data, _ = editable
     data[file.info.channels.index("EXG2")] = 0
@@ -134,6 +144,7 @@ def test_a_flat_reference_is_refused(editable):
         ("montage=biosemi128", "no position for"),
         ("montage=cap", "biosemi16"),
         ("reference=['M1']", "no channel M1"),
+        ("reference=['EXG7']", "EXG7 cannot be the reference"),
         ("band=[0.5, 200]", "band must"),
         ("conditions=['inner']", "names 1 runs"),
         ("noch=60", "notch"),

@@ -90,6 +90,7 @@ def process(
         mouth = control_emg(
             exg, baseline, trials, channels=emg_channels, high_pass_hz=settings.emg_high_pass
         )
+        _check_mouth(mouth, trials, session)
     else:
         session.warnings.append("EMG control did not run: it needs a baseline and a mouth channel.")
 
@@ -100,6 +101,11 @@ def process(
         n_components=settings.ica_components,
         correlation=settings.ica_correlation,
     )
+    if len(components.ica.exclude) > max(2, len(components.correlations) / 4):
+        session.warnings.append(
+            "Over a quarter of the ICA components were removed, and probably brain signal with "
+            "them. Look at their maps, and raise preprocess.ica_correlation."
+        )
     remove_components(eeg, components)
     if baseline is not None:
         remove_components(baseline, components)
@@ -149,6 +155,16 @@ def _check_flat(flat: list[str], raw: RawSession, info: mne.Info, session: Sessi
         raise InputError(
             f"The recording has {n_good} working EEG channels, and ICA needs "
             f"{_MIN_EEG_CHANNELS}. Give a recording from a full cap."
+        )
+
+
+def _check_mouth(mouth: MouthPower, trials: list[Trial], session: Session) -> None:
+    """Speaking aloud is the proof that the control can see the mouth at all."""
+    aloud = mouth.active[[CONDITIONS.get(t.condition or 0) == "pronounced" for t in trials]]
+    if aloud.sum() < len(aloud) / 2:
+        session.warnings.append(
+            f"EMG control saw only {aloud.sum()} of {len(aloud)} pronounced trials, so it may miss "
+            "silent ones too: the baseline is noisy, or the mouth electrodes are off."
         )
 
 

@@ -48,6 +48,11 @@ class RawSession:
         self.reference = self._find(settings.reference, "reference")
         self.ica_channels = self._find(settings.ica_channels, "ica_channels")
         self.emg_channels = self._find(settings.emg_channels, "emg_channels")
+        if both := [n for n in self.reference if n in self.ica_channels + self.emg_channels]:
+            raise InputError(
+                f"{', '.join(both)} cannot be the reference and watch the eyes or mouth too. "
+                "Change preprocess.reference, or preprocess.ica_channels and emg_channels."
+            )
         self.kinds = [info.kinds[row] for row in self._rows]
         self._step = max(int(info.rate_hz // settings.rate), 1)
         self.rate_hz = info.rate_hz / self._step
@@ -133,7 +138,7 @@ class RawSession:
                 f"{self._file.info.name} has no channel {', '.join(missing)}; its last channels "
                 f"are {', '.join(self.channels[-10:])}. Set preprocess.{key}."
             )
-        return [labels[canonical(name)] for name in wanted]
+        return list(dict.fromkeys(labels[canonical(name)] for name in wanted))
 
 
 def _kernel(

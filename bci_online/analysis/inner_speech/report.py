@@ -20,12 +20,12 @@ def findings(summary: dict[str, Any]) -> list[str]:
     outcomes = Counter(repair["outcome"] for repair in summary["repairs"])
     ica, emg, attention = summary["ica"], summary["emg"], summary["attention"]
     lines = [
-        f"{summary['trials']} trials at {summary['rate_hz']:g} Hz.",
+        f"Epochs: {summary['trials']}, at {summary['rate_hz']:g} Hz.",
         f"Event codes: {outcomes['restored']} restored, {outcomes['dropped']} dropped, "
         f"{outcomes['unknown']} lost and not guessed.",
         f"ICA: {len(ica['removed'])} of {ica['components']} components removed.",
     ]
-    if emg:
+    if emg and emg["silent_trials"]:
         lines.append(
             f"EMG control: the mouth moved in {len(emg['flagged'])} of {emg['silent_trials']} "
             "silent trials. They are flagged, not dropped."
