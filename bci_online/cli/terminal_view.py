@@ -14,6 +14,8 @@ from bci_online.session.runtime import Session
 from bci_online.session.status import SessionStatus
 from bci_online.streaming.quality import COLUMNS, Quality, measure_quality
 
+log = logging.getLogger(__name__)
+
 _QUALITY_S = 3.0
 _LINE_EVERY_S = 10.0  # where the output is a file or a pipe
 
@@ -47,10 +49,13 @@ class TerminalView:
     A monitor also gets a table of electrode quality, unless a window is showing it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, why_no_window: str | None = None) -> None:
         self.beside_window = False
+        self._why_no_window = why_no_window
 
     def open(self, session: Session) -> None:
+        if self._why_no_window:  # said only now, so that refused input gets one message
+            log.info("%s, so the status is shown in the terminal.", self._why_no_window)
         self._console = _Console(stderr=True, markup=False, highlight=False, emoji=False)
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
         if self._console.is_terminal:

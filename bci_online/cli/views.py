@@ -1,13 +1,9 @@
 """Choose between the console window and the terminal."""
 
-import logging
-
 from bci_online.cli.terminal_view import TerminalView
 from bci_online.console.process import why_no_window
 from bci_online.console.view import ConsoleView
 from bci_online.session.runtime import View
-
-log = logging.getLogger(__name__)
 
 
 def choose_view(*, headless: bool, wait_for_start: bool = False) -> View:
@@ -15,6 +11,5 @@ def choose_view(*, headless: bool, wait_for_start: bool = False) -> View:
     if headless:
         return TerminalView()
     if reason := why_no_window():
-        log.info("%s, so the status is shown in the terminal.", reason)
-        return TerminalView()
+        return TerminalView(why_no_window=reason)
     return ConsoleView(TerminalView(), wait_for_start=wait_for_start)

@@ -18,8 +18,8 @@ def start_application() -> QApplication:
         if kind == QtMsgType.QtFatalMsg:
             cause = next((each for each in complaints if "RUNTIME_DIR" not in each), "")
             print(
-                f"Qt cannot open a window: {cause}. Check the display; on Linux, Qt also needs "
-                "the libxcb and libxkbcommon-x11 packages",
+                f"Error: Qt cannot open a window: {cause}. Check the display; on Linux, Qt "
+                "also needs the libxcb and libxkbcommon-x11 packages.",
                 file=sys.stderr,
                 flush=True,
             )

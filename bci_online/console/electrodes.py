@@ -14,7 +14,7 @@ from bci_online.console import style
 from bci_online.console.legend import Legend
 from bci_online.console.plotting import draw_symbol
 from bci_online.streaming.montage import positions
-from bci_online.streaming.quality import COLUMNS, Quality
+from bci_online.streaming.quality import COLUMNS, Quality, Verdict
 
 
 class Look(NamedTuple):
@@ -22,7 +22,7 @@ class Look(NamedTuple):
     colour: str
 
 
-LOOKS = {
+LOOKS: dict[Verdict, Look] = {
     "good": Look("o", style.BLUE),
     "noisy": Look("t1", style.ORANGE),
     "mains": Look("d", style.YELLOW),

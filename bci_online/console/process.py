@@ -78,7 +78,8 @@ class ConsoleProcess:
             thread.join(1.0)
         if status in (0, -signal.SIGTERM):
             return None
-        return self._last_words if status > 0 and self._last_words else f"exit status {status}"
+        words = self._last_words.removeprefix("Error: ").rstrip(".")
+        return words if status > 0 and words else f"exit status {status}"
 
     def _write(self, pipe: IO[bytes]) -> None:
         with suppress(OSError), pipe:

@@ -1,0 +1,29 @@
+"""`bci-online gui`: the launcher."""
+
+from bci_online.cli import options
+from drivers.errors import InputError
+
+
+def command(config: options.ConfigOption = None, overrides: options.SetOption = None) -> None:
+    """Open a window from which to calibrate, run, replay and open reports."""
+    import signal
+
+    from bci_online.config.load import load_config
+    from bci_online.console.process import why_no_window
+
+    load_config(config, overrides)
+    if reason := why_no_window():
+        raise InputError(f"{reason}. Run this from a desktop, or use calibrate, run and replay.")
+    try:
+        from bci_online.console.application import start_application
+        from bci_online.console.launcher.window import Launcher
+    except ImportError as error:
+        raise InputError(
+            f"Qt did not load ({error}). Install what is missing, or use calibrate, run and replay."
+        ) from error
+
+    application = start_application()
+    launcher = Launcher(config, overrides or ())
+    launcher.show()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler would wait for Qt's loop
+    application.exec()

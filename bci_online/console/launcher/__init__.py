@@ -1,0 +1,1 @@
+"""`bci-online gui`: the commands, for someone who avoids terminals."""

@@ -1,0 +1,39 @@
+from types import SimpleNamespace
+
+import pytest
+
+from bci_online import calibrate
+from bci_online.simulation.participant import Participant
+from bci_online.simulation.recordings import simulate_recording
+
+
+@pytest.fixture(scope="session")
+def qapp(xvfb):
+    """pytest-qt's application, on the virtual screen."""
+    from PyQt5 import sip
+    from PyQt5.QtWidgets import QApplication
+
+    from bci_online.console.style import apply_style
+
+    # Qt ends a process whose screen goes away, so the application goes before the screen does.
+    application = QApplication(["tests", "-platform", "xcb", "-display", xvfb])
+    apply_style(application)
+    yield application
+    sip.delete(application)
+
+
+@pytest.fixture(scope="session")
+def lab(tmp_path_factory):
+    """A simulated recording of 30 one-second trials, and a model trained on it."""
+    folder = tmp_path_factory.mktemp("lab")
+    recording = simulate_recording(
+        folder / "day.bdf",
+        Participant(cap="biosemi16"),
+        classes={"left": 1, "right": 2},
+        n_trials=30,
+        trial_s=1.2,
+        task_s=1.0,
+    )
+    overrides = ["trial.window=[0.3, 1.0]", "adaptation.warmup_trials=6"]
+    calibrate(recording, "motor-imagery", folder / "model.bci", overrides=overrides)
+    return SimpleNamespace(recording=recording, model=folder / "model.bci")

@@ -1,0 +1,235 @@
+import queue
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QImage
+from PyQt5.QtWidgets import QLabel
+
+from bci_online import replay
+from bci_online.console.feature_plane import plane_axes
+from bci_online.console.feed import Feed, describe
+from bci_online.console.messages import Mark, Outcome, Piece, Setup, Update
+from bci_online.console.recent_signal import RecentSignal
+from bci_online.console.window import ConsoleWindow
+from bci_online.session.journal import Note
+from bci_online.session.status import SessionStatus
+from drivers.recording import RecordingSource
+from drivers.source import StreamInfo
+from drivers.status import AmplifierState
+
+INFO = StreamInfo("amplifier", 2048, ("C3", "Cz", "C4"), ("eeg",) * 3, True)
+WELL = SessionStatus(
+    state="running",
+    position_s=4.0,
+    duration_s=None,
+    connected=True,
+    recording=True,
+    disk_free_bytes=10**11,
+    gaps=0,
+    samples_lost=0,
+    codes_lost=0,
+    amplifier=AmplifierState(cms_in_range=True, battery_low=False, speed_mode=4, mk2=True),
+    cue=None,
+    trials=0,
+    trials_planned=40,
+    scored=0,
+    accuracy=None,
+    chance_threshold=None,
+    decoder_failed=False,
+)
+
+
+def noise(seconds):
+    return np.random.default_rng(0).normal(0, 10, (3, seconds * 2048)).astype(np.float32)
+
+
+def show(qtbot, setup, send):
+    window = ConsoleWindow(setup, send)
+    qtbot.addWidget(window)
+    window.resize(1366, 700)
+    with qtbot.waitActive(window, timeout=30_000):
+        window.show()
+        window.activateWindow()
+    return window
+
+
+def live(qtbot, sent, **changes):
+    features = np.random.default_rng(0).normal(size=(20, 4))
+    setup = Setup("run", INFO, "", ("left", "right"), features=features, labels=np.arange(20) % 2)
+    return show(qtbot, replace(setup, **changes), sent.append)
+
+
+class QueueView:
+    """Stands in for the pipes, so that the test can reach into the window."""
+
+    def __init__(self):
+        self.news, self.commands = queue.SimpleQueue(), queue.SimpleQueue()
+
+    def open(self, session):
+        self.session, setup = session, describe(session, waits_for_start=False)
+        self.feed = Feed(session, setup.classes)
+        self.news.put(setup)
+
+    def update(self, session):
+        while not self.commands.empty():
+            getattr(session, self.commands.get())()
+        self.news.put(self.feed.take())
+
+    def close(self):
+        self.feed.close()
+
+
+def test_the_console_steers_a_replay_and_ends_on_the_summarys_figures(
+    qtbot, lab, tmp_path, monkeypatch
+):
+    view, summary = QueueView(), {}
+    options = {"speed": 30, "view": view, "overrides": ["feedback.mode=assisted"]}
+    thread = threading.Thread(
+        target=lambda: summary.update(replay(lab.recording, lab.model, tmp_path, **options)),
+        daemon=True,
+    )
+    thread.start()
+    window = show(qtbot, view.news.get(timeout=60), view.commands.put)
+    # No sample flows until the pause has been tried, so the replay cannot end before it.
+    flowing, read = threading.Event(), RecordingSource.read
+    monkeypatch.setattr(
+        RecordingSource, "read", lambda *a: read(*a) if flowing.wait(0.05) else None
+    )
+
+    def wait_for(state):
+        def has_come():
+            while not view.news.empty():
+                window.take(view.news.get())
+            return state in window.state.text()
+
+        qtbot.waitUntil(has_come, timeout=120_000)
+
+    wait_for("Waiting")
+    qtbot.mouseClick(window.go, Qt.LeftButton)
+    wait_for("Running")
+    qtbot.keyClick(window, Qt.Key_Space)
+    wait_for("Paused")
+    assert view.session.state == "paused"
+    flowing.set()
+    qtbot.keyClick(window, Qt.Key_Space)
+    wait_for("Ended")
+    thread.join()
+
+    assert window.accuracy.figure.text() == f"{summary['accuracy']:.0%}"
+    assert f"({summary['chance_threshold']:.0%}), {summary['scored']} trials" in (
+        window.accuracy.verdict.text()
+    )
+    header, *rows = (x.split("\t") for x in (tmp_path / "trials.tsv").read_text().splitlines())
+    assert window.cue.decoded.text() == rows[-1][header.index("decoded")]
+    marks = window.signal_panel.traces.marks
+    assert [mark.text for mark in marks] == [row[header.index("cue")] for row in rows]
+    assert len(window.features.moves) == 8
+
+
+def test_a_live_session_is_stopped_only_after_a_second_yes(qtbot):
+    sent = []
+    window = live(qtbot, sent)
+    window.take(Update(replace(WELL, state="waiting")))
+    assert not window.close()
+    assert window.question.isVisible()
+    window.question.reject()
+    assert sent == []
+    window.stop.click()
+    window.confirm.click()
+    assert sent == ["stop"]
+    window.take(Update(WELL))
+    assert window.close()
+
+
+@pytest.mark.parametrize(
+    ("fault", "chip"),
+    [
+        ({"recording": False}, "recording"),
+        ({"connected": False}, "signal"),
+        ({"amplifier": WELL.amplifier._replace(cms_in_range=False)}, "cms"),
+        ({"amplifier": WELL.amplifier._replace(battery_low=True)}, "battery"),
+        ({"gaps": 1, "samples_lost": 4096}, "gaps"),
+        ({"codes_lost": 2}, "codes"),
+        ({"decoder_failed": True}, "latency"),
+        ({"disk_free_bytes": 10**7}, "disk"),
+    ],
+)
+def test_each_fault_raises_its_own_chip_and_no_other(qtbot, fault, chip):
+    window = live(qtbot, [])
+    window.take(Update(replace(WELL, **fault)))
+    chips = window.health.chips
+    assert [name for name in chips if chips[name].level in ("warning", "alarm")] == [chip]
+
+
+def test_users_text_stays_text_and_cannot_widen_the_window(qtbot):
+    text = "<h1>x</h1>" * 20
+    info = replace(INFO, name=text, channels=(text, "Cz", "C4"))
+    window = live(qtbot, [], participant=text, classes=(text, "b"), info=info)
+    outcome = Outcome(1, text, "artifact", text, 0.9, text, 1.0, np.ones(4), np.full(4, np.nan))
+    pieces, marks = (Piece(0, noise(2) * np.float32([[0], [1], [1]]), False),), (Mark(9, text, 0),)
+    window.take(Update(replace(WELL, cue=text), pieces, marks, (outcome,), (Note(1, 30, text),)))
+    qtbot.wait(50)
+    labels = [label for label in window.findChildren(QLabel) if text in label.text()]
+    assert len(labels) >= 6
+    assert {label.textFormat() for label in labels} == {Qt.PlainText}
+    assert text in window.log.toPlainText()
+    assert window.minimumSizeHint().width() <= 1366
+
+
+def test_a_bad_electrode_heads_the_table_until_the_signal_is_lost(qtbot):
+    window = show(qtbot, Setup("monitor", INFO), print)
+    window.take(Update(WELL, (Piece(0, noise(4) + np.float32([[0], [0], [-52_000]]), False),)))
+    assert [window.table.item(0, n).text() for n in range(3)] == ["C4", "offset", "-52.0"]
+    assert "Check C4" in window.electrodes.summary.text()
+
+    def is_blank():
+        window.take(Update(replace(WELL, connected=False)))
+        return window.table.item(0, 1).text() == ""
+
+    qtbot.waitUntil(is_blank, timeout=30_000)
+
+
+def test_a_burst_is_drawn_in_its_own_row_at_its_own_time(qtbot):
+    window = show(qtbot, Setup("monitor", INFO), print)
+    data = noise(12) / 10 + 20_000
+    data[1, 7 * 2048 : 7 * 2048 + 256] += 30 * np.sin(np.arange(256) * 2 * np.pi / 128)
+    for start in range(0, data.shape[1], 1024):
+        window.take(Update(WELL, (Piece(start, data[:, start : start + 1024], False),)))
+        qtbot.wait(25)
+    traces = window.signal_panel.traces
+
+    def is_at_the_middle():
+        image = traces.grab().toImage().convertToFormat(QImage.Format_Grayscale8)
+        pixels = np.frombuffer(image.constBits().asstring(image.byteCount()), np.uint8)
+        pixels = pixels.reshape(image.height(), -1)[:, : image.width()]
+        off_the_baselines = pixels[round(0.41 * len(pixels)) : round(0.46 * len(pixels)), 60:]
+        columns = np.flatnonzero((off_the_baselines > 180).any(axis=0))
+        assert len(columns)
+        assert columns / off_the_baselines.shape[1] == pytest.approx(0.5, abs=0.04)
+
+    qtbot.waitUntil(is_at_the_middle, timeout=30_000)
+
+
+def test_the_traces_do_not_depend_on_how_the_samples_were_split():
+    data, whole, ragged = noise(2) + 30_000, RecentSignal(INFO), RecentSignal(INFO)
+    data[0, 100] = np.nan
+    whole.add(Piece(0, data, False))
+    for start in range(0, data.shape[1], 205):
+        ragged.add(Piece(start, data[:, start : start + 205], False))
+    assert ragged.filtered(0, 1024) == pytest.approx(whole.filtered(0, 1024), abs=1e-3)
+    assert np.abs(whole.filtered(0, 1024)[1:]).max() < 15  # the offset does not ring
+
+
+@pytest.mark.parametrize("n_features", [1, 6, 500])
+@pytest.mark.parametrize("n_classes", [2, 4])
+def test_the_plane_parts_classes_that_differ(n_features, n_classes):
+    rng, labels = np.random.default_rng(0), np.arange(160) % n_classes
+    features = rng.normal(size=(160, n_features))
+    features[:, : 1 + n_features // 10] += 6 * labels[:, None]
+    features *= rng.lognormal(0, 3, n_features)
+    held_out = features[80:] @ plane_axes(features[:80], labels[:80])
+    assert np.isfinite(held_out).all()
+    assert np.corrcoef(held_out[:, 0], labels[80:])[0, 1] > 0.9
