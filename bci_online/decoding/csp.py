@@ -5,7 +5,7 @@ import numpy as np
 from bci_online.decoding.base import Array, Labels, Windows
 from drivers.errors import InputError
 
-# Directions this far below the strongest are rounding noise: an average reference, a copied channel.
+# Directions this much weaker than the best are rounding noise: average reference, copied channel.
 RANK_TOLERANCE = 1e-9
 
 
