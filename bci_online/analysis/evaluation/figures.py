@@ -25,6 +25,7 @@ STYLE = {
     "axes.titlelocation": "left",
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.h_pad": 0.1,  # inches; keeps a title off the axis label above it
 }
 
 
@@ -49,7 +50,7 @@ def draw(study: Study) -> Iterator[tuple[str, Figure]]:
 
 
 def _stack(lines: list[int], *, share: bool) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(9, 0.36 * sum(lines) + 1.1 * len(lines)))
+    figure = Figure(figsize=(9, 0.36 * sum(lines) + 1.2 * len(lines)))
     panels = figure.subplots(len(lines), squeeze=False, height_ratios=lines, sharex=share)[:, 0]
     for axes in panels:
         axes.tick_params(labelbottom=True)

@@ -112,8 +112,9 @@ def _gather(work: Sequence[Job], finished: Finished) -> list[Harvest]:
     try:
         for index, harvest in finished:
             done[index] = harvest
-            person, pipeline = work[index].split.person, work[index].rows[0].pipeline
-            log.info("%d of %d done: person %s, %s", len(done), len(work), person, pipeline)
+            job = work[index]
+            labels = ", ".join(row.label for row in job.rows)
+            log.info("%d of %d done: person %s; %s", len(done), len(work), job.split.person, labels)
     except KeyboardInterrupt:
         log.warning("Stopped. Keeping the results so far.")
     stopped = RunError("stopped by Ctrl-C.")
