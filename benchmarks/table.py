@@ -1,0 +1,31 @@
+"""Print measurements as a Markdown table, under a description of the machine."""
+
+import os
+import platform
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+Row = tuple[str, str, str]  # measure, target, measured
+
+
+def machine() -> str:
+    cpu = platform.processor() or platform.machine()
+    if (listing := Path("/proc/cpuinfo")).exists():
+        lines = (line for line in listing.read_text().splitlines() if line.startswith("model name"))
+        cpu = next(lines, f":{cpu}").partition(":")[2].strip()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    packages = ("numpy", "scipy", "mne", "mne-lsl", "pylsl", "POT", "scikit-learn")
+    return (
+        f"{cpu}, {cores} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB; "
+        f"{platform.system()}, Python {platform.python_version()}; "
+        + ", ".join(f"{name} {version(name)}" for name in packages)
+    )
+
+
+def print_table(rows: Iterable[Row]) -> None:
+    print(f"{machine()}\n\n| Measure | Target | Measured |\n|---|---|---|", flush=True)
+    for row in rows:
+        print("|", " | ".join(row), "|", flush=True)
