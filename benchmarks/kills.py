@@ -43,6 +43,8 @@ def _samples_that_mne_reads(path: Path, loop: CountedLoop) -> int | None:
         raw = mne.io.read_raw_bdf(path, preload=True, verbose="error")
     except Exception:
         return None
+    if "BAD_padding" in raw.annotations.description:  # killed before its first record was full
+        return 0
     sent = loop.block(0, raw.n_times).data
     is_same = np.allclose(1e6 * raw.get_data(loop.info.channels), sent, rtol=0, atol=1e-3)
     return raw.n_times if is_same else None

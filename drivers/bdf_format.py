@@ -16,6 +16,9 @@ ANNOTATION_LABEL = "BDF Annotations"
 GAP_TEXT = "BAD_gap {lost} samples lost"
 GAP_PATTERN = re.compile(r"BAD_gap (\d{1,15}) samples lost")
 PADDING_TEXT = "BAD_padding"  # from here on, samples only fill the last record
+NO_SAMPLES = (
+    f"+0\x14\x14\x00+0\x14{PADDING_TEXT}\x14\x00".encode()
+)  # a stand-in record's annotations
 
 TRANSDUCERS: dict[ChannelKind, str] = {
     "eeg": "Scalp electrode",
@@ -94,6 +97,12 @@ class Layout:
     def whole_records(self) -> tuple[int, int]:
         """Return the number of whole records, and the bytes left over after them."""
         return divmod(self.path.stat().st_size - self.header_bytes, self.record_bytes)
+
+    def holds_samples(self) -> bool:
+        """Whether a file of ours has a whole record that is not the stand-in."""
+        with self.path.open("rb") as file:
+            file.seek(self.header_bytes + self.sample_bytes * sum(self.samples_per_record[:-1]))
+            return self.whole_records()[0] > 0 and file.read(len(NO_SAMPLES)) != NO_SAMPLES
 
     def read_words(self, label: str, start: int, stop: int) -> StatusWords:
         """Read a BDF channel unscaled, with all 24 bits; MNE keeps only 17 of Status."""

@@ -81,7 +81,12 @@ class BdfWriter:
         self._n_records = 0
         self._annotations: deque[bytes] = deque()
         self._file = Path(path).open("xb", buffering=0)  # noqa: SIM115
-        self._append(_header(info, self.record_samples, record_s))
+        # MNE opens no file without a record, so padding stands in until the first one replaces it.
+        header = _header(info, self.record_samples, record_s)
+        self._append(
+            header + self._packed.tobytes() + bdf.NO_SAMPLES.ljust(_ANNOTATION_BYTES, b"\0")
+        )
+        self._file.seek(len(header))
 
     def write(self, block: Block) -> None:
         if block.lost_before:
@@ -116,7 +121,7 @@ class BdfWriter:
                 self._record[:, self._filled :] = self._record[:, [self._filled - 1]]
                 self._write_record()
             self._file.seek(bdf.RECORD_COUNT_AT)
-            self._append(f"{self._n_records:<8}".encode())
+            self._append(f"{max(self._n_records, 1):<8}".encode())
             self.sync()
 
     def __enter__(self) -> Self:

@@ -32,6 +32,8 @@ _SILENCE_S = 1.5
 _WAKE_S = 0.05  # with no samples arriving, how often markers and the watchdog are looked at
 _ATTEMPT_S = 2.0
 _RETRY_S = 0.5
+_REST_S = 0.05
+_BRISK = 1.2  # times real time: beyond it, a stream is a backlog or a fast mock
 
 
 def open_source(settings: SourceSettings, *, marker_source_id: str | None = None) -> "LiveSource":
@@ -79,6 +81,7 @@ class LiveSource:
         self._ready: deque[tuple[Chunk, int]] = deque()
         self._offset_s = 0.0
         self._heard_s = time.perf_counter()
+        self._ahead_s = 0.0  # signal that came sooner than `_BRISK` allows
         self._resuming = False
         self._refusal = ""
         self._returned: queue.SimpleQueue[Link] = queue.SimpleQueue()
@@ -98,6 +101,16 @@ class LiveSource:
                 return Block(data, np.empty(0, np.int32) if self.info.has_status else None, markers)
             if (left_s := deadline_s - time.perf_counter()) <= 0:
                 return None
+
+    def rest(self, spare_s: float) -> None:
+        """Let samples gather, given that nobody waits for the next `spare_s` of signal.
+
+        Waking for each block costs more than the rest of a session together. Samples without
+        stamps are never left waiting: their time of arrival is their only clock.
+        """
+        is_steady = not self._ready and self._ahead_s < 2 * _REST_S
+        if self._link and self._link.stamped and is_steady and spare_s > 3 * _REST_S:
+            time.sleep(_REST_S)
 
     def close(self) -> None:
         self._closing.set()
@@ -136,6 +149,8 @@ class LiveSource:
             return
         now_s = time.perf_counter()
         if chunk is not None:
+            left_s = min(max(self._ahead_s - _BRISK * (now_s - self._heard_s), 0.0), 1.0)
+            self._ahead_s = left_s + chunk.data.shape[1] / self.info.rate_hz
             self._heard_s, self._offset_s = now_s, self._link.clock_offset_s()
             if not self.connected:
                 log.info("Samples from %s are arriving again.", self.info.name)

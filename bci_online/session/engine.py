@@ -56,6 +56,7 @@ class Engine:
             info, model.plan, config, model.classes, self._decider.spatial_filters
         )
         self._sliding = _Sliding(model, config, info) if config.continuous.enabled else None
+        self._cutters = [self._cutter, *([self._sliding.cutter] if self._sliding else [])]
 
     def run(self, reader: Reader, folder: Path) -> None:
         """Decode until the stream ends or `max_trials` are done."""
@@ -77,7 +78,9 @@ class Engine:
             most = math.ceil(self._rate_hz)
             with suppress(EOFError):
                 while self.count < self._max_trials:
-                    if chunk := reader.read(0.5, at_least=self._wanted(), at_most=most):
+                    reader.due = min(cutter.earliest_end_sample for cutter in self._cutters)
+                    wanted = self._wanted(reader.due - self._cutter.position)
+                    if chunk := reader.read(0.5, at_least=wanted, at_most=most):
                         self._take(chunk)
             for trial in self._cutter.finish():
                 self._decide(trial, math.nan)
@@ -87,13 +90,8 @@ class Engine:
         """The trials so far."""
         return self._decider.count
 
-    def _wanted(self) -> int:
-        """Return how many samples to wait for."""
-        ends = [
-            self._cutter.next_end_sample,
-            self._sliding and self._sliding.cutter.next_end_sample,
-        ]
-        left = min((end - self._cutter.position for end in ends if end), default=math.inf)
+    def _wanted(self, left: float) -> int:
+        """Return how many samples to wait for, when a window may end after `left` more."""
         lead = math.ceil(_LEAD_S * self._rate_hz)
         return max(1, int(min(_BATCH_S * self._rate_hz, left if left <= lead else left - lead)))
 

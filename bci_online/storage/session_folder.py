@@ -136,9 +136,8 @@ class SessionFolder:
             file.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
 
     def has_recorded(self) -> bool:
-        """Whether eeg.bdf holds anything after its header."""
         try:
-            return Layout.read(self.path / "eeg.bdf").whole_records() != (0, 0)
+            return Layout.read(self.path / "eeg.bdf").holds_samples()
         except (FileNotFoundError, ValueError):  # not begun, or no room even for the header
             return False
 

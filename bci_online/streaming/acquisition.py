@@ -5,6 +5,7 @@ import threading
 
 from bci_online.streaming.ring import RingBuffer
 from drivers.bdf_format import as_stored
+from drivers.live import LiveSource
 from drivers.source import Block, Source
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,8 @@ class Acquisition:
                     self._flowing.wait(_POLL_S)
                 elif block := self._source.read(_POLL_S):
                     self._store(block)
+                    if isinstance(self._source, LiveSource):
+                        self._source.rest(self._ring.spare_samples() / self._source.info.rate_hz)
         except EOFError:
             pass
         finally:

@@ -1,5 +1,6 @@
 """A preallocated ring of samples with one writer and independent readers."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -72,6 +73,11 @@ class RingBuffer:
                     return
                 self._room.wait_for(lambda: self._free() or self.closed)
 
+    def spare_samples(self) -> float:
+        """Return how many more samples can come before a reader needs one at once."""
+        with self._lock:
+            return min((reader.due for reader in self._readers), default=math.inf) - self.head
+
     def close(self) -> None:
         """End the stream. Readers still get what they have not read."""
         with self._lock:
@@ -98,6 +104,7 @@ class Reader:
     def __init__(self, ring: RingBuffer, lossless: bool) -> None:
         self.position = ring.head
         self.overruns = 0
+        self.due: float = math.inf  # the first position that its owner may need without delay
         self._ring = ring
         self._lossless = lossless
         self._wanted = 1

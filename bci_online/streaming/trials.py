@@ -95,6 +95,11 @@ class TrialCutter:
             return self._end - self._start + round(self._slides * self._slide)
         return None if self.cues.next_sample is None else self.cues.next_sample + self._end
 
+    @property
+    def earliest_end_sample(self) -> int:
+        """The soonest that a trial can end: one under way, or one whose cue is the next sample."""
+        return min(self.next_end_sample or self.position + self._end, self.position + self._end)
+
     def push(self, block: Block, *, skipped: int = 0) -> Iterator[Trial]:
         """Take the next block; `skipped` samples before it have indices but never came."""
         after_gap = bool(block.lost_before or skipped)

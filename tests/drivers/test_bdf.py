@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from bci_online.streaming.events import TriggerDetector
 from drivers.bdf_format import MISSING_UV, RECORD_COUNT_AT, Layout
+from drivers.bdf_writer import BdfWriter
+from drivers.errors import InputError
 from drivers.source import Marker
 from tests.signals import Signal
 
@@ -56,6 +58,19 @@ def test_nan_and_huge_values_are_stored_at_the_rails(tmp_path):
     written.data[0, :3] = np.nan, -1e9, np.inf
     read = Signal.read(written.write(tmp_path / "eeg.bdf"))
     assert read.data[0, :3].tolist() == [MISSING_UV, MISSING_UV, 262143]
+
+
+def test_a_file_opens_in_mne_before_its_first_record_and_claims_no_samples(tmp_path):
+    path, signal = tmp_path / "eeg.bdf", made_up(64)
+    with BdfWriter(path, signal.info) as writer:
+        raw = mne.io.read_raw_bdf(path, preload=True, verbose="error")
+        assert (raw.annotations.description.tolist(), raw.annotations.onset) == (["BAD_padding"], 0)
+        assert not Layout.read(path).holds_samples()
+        with pytest.raises(InputError, match="holds no samples"):
+            Signal.read(path)
+        writer.write(*signal.blocks())
+        assert Layout.read(path).holds_samples()
+        np.testing.assert_array_equal(Signal.read(path).data, signal.data)
 
 
 def test_an_existing_file_is_never_replaced(tmp_path):

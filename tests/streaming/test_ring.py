@@ -58,3 +58,14 @@ def test_the_writer_waits_for_a_lossless_reader_and_for_no_other():
             read += lossless.read(30, at_most=7).status.tolist()
     assert read == list(range(1000))
     assert idle.read(0).overrun == 1000 - 16
+
+
+def test_the_writer_is_told_how_long_its_most_urgent_reader_can_wait():
+    ring = RingBuffer(StreamInfo("one", 100, ("C3",), ("eeg",), False), capacity=16)
+    _, urgent = ring.reader(), ring.reader()
+    assert ring.spare_samples() == np.inf
+    urgent.due = 10
+    ring.write(Block(np.zeros((1, 4), np.float32)))
+    assert ring.spare_samples() == 6
+    urgent.close()
+    assert ring.spare_samples() == np.inf
