@@ -187,6 +187,7 @@ def test_progress_is_in_order_of_time_and_names_what_it_left_out(folder, cli):
     assert text.index("1 day2") < text.index("2 a-later")
     assert "2 sessions" in text
     assert "A session was left out" in text
+    assert "replayed more than once" in text
 
 
 def test_progress_keeps_participants_apart(folder, cli, tmp_path):

@@ -10,7 +10,7 @@ from bci_online.analysis.report.electrodes import Survey
 from bci_online.analysis.report.features import Plane
 from bci_online.analysis.report.recording import Recording
 from bci_online.analysis.report.rhythms import measure_rhythms
-from bci_online.analysis.report.scalp import spatial_patterns
+from bci_online.analysis.report.scalp import Head, spatial_patterns
 from bci_online.analysis.report.scores import Score
 from bci_online.analysis.report.verdict import adaptation_finding, judge
 from bci_online.storage.session_folder import TrialRow
@@ -83,6 +83,14 @@ def test_patterns_recover_the_mixing_of_independent_sources():
     covariance = mixing @ np.diag([1, 2, 3, 4, 5, 6]) @ mixing.T
     found = spatial_patterns(np.linalg.inv(mixing)[:2], covariance)
     np.testing.assert_allclose(found, mixing.T[:2], atol=1e-9)
+
+
+@pytest.mark.parametrize(("names", "discs"), [("C3 Cz C4", True), ("C3 Cz C4 FC2 CP2", False)])
+def test_electrodes_are_drawn_as_discs_only_where_none_hides_another(names, discs):
+    names = names.split()
+    drawing = Head(names, names).map("title", np.ones(len(names)))
+    assert ("<circle" in drawing) == discs
+    assert all(f">{name}<" in drawing for name in names)
 
 
 def test_the_drawn_boundary_is_the_classifiers_own(trained):

@@ -34,6 +34,7 @@ class _Entry:
 
     name: str
     started: datetime
+    replayed: str | None  # the recording's path
     set_up: tuple[object, ...]  # sessions compare like with like only where this is the same
     score: Score | None
     unadapted: float | None
@@ -53,6 +54,7 @@ class _Entry:
         return cls(
             record.folder.path.resolve().name,
             description.started,
+            description.recording if description.kind == "replay" else None,
             (description.model_sha256, record.config.adaptation),
             None if trained_on else record.score,
             record.unadapted.accuracy if record.unadapted and not trained_on else None,
@@ -142,6 +144,12 @@ def _judge(entries: Sequence[_Entry]) -> Verdict:
             "The model or the adaptation changed between sessions, so a difference need not come "
             "from the participant."
         )
+    if replayed := [entry.replayed for entry in entries if entry.score and entry.replayed]:
+        verdict.cautions.append(
+            "A replay is dated by when it was replayed, not by when it was recorded."
+        )
+    if len(set(replayed)) < len(replayed):
+        verdict.cautions.append("A recording was replayed more than once, and counts each time.")
     return verdict
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class SessionRecord:
         self.rows = self.folder.trials()
         self.score = Score.of(self.rows, self.classes)
         self.damage: list[str] = []
-        self.summary: dict[str, Any] = self.attempt(self.folder.summary) or {}
+        self.summary = self.attempt(lambda: self.folder.summary() or {}) or {}
 
     def attempt(self, read: Callable[[], T]) -> T | None:
         try:

@@ -14,7 +14,8 @@ from bci_online.streaming.montage import positions
 _INTERPOLATED_FROM = 12  # electrodes; a map from fewer would be mostly invention
 _PIXELS = 48
 _MOST_PATTERNS = 12
-_MOST_NAMED = 8
+_MOST_NAMED = _INTERPOLATED_FROM - 1
+_DISC_ROOM = (22, 34)  # pixels across and down, with its name
 
 
 class Head:
@@ -41,14 +42,17 @@ class Head:
         return svg.drawing(self._size, self._size + 14, [*parts, *frame], title)
 
     def map(self, title: str, values: np.ndarray) -> Markup:
-        """Draw values from -1 to 1: as a map, as discs if they are few, or else as named bars."""
+        """Draw values from -1 to 1: as a map, as discs if few and apart, or else as bars."""
         if self.placed.mean() <= 0.5:
             return self._bars(title, values)
-        values, parts = values[self.placed], []
         if len(np.unique(self._sites, axis=0)) >= _INTERPOLATED_FROM:
-            return self.outline(title, self._surface(values))
+            return self.outline(title, self._surface(values[self.placed]))
+        overlaps = (np.abs(self.points[:, None] - self.points) < _DISC_ROOM).all(axis=2)
+        if overlaps.sum() > len(self.points):
+            return self._bars(title, values)
+        parts = []
         for name, (x, y), fill in zip(
-            self._names[self.placed], self.points, map(_fill, values), strict=True
+            self._names[self.placed], self.points, map(_fill, values[self.placed]), strict=True
         ):
             parts.append(svg.element("circle", cx=x, cy=y, r=10, fill=fill, stroke=svg.GREY))
             parts.append(svg.text(x, y + 22, svg.shortened(name, 6), font_size=10))

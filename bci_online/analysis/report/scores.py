@@ -107,7 +107,9 @@ def confusion_drawing(score: Score) -> Markup:
             box = {"x": x, "y": top + row * cell, "width": cell - 2, "height": cell - 2}
             parts.append(svg.element("rect", fill=svg.BLUE, opacity=0.05 + 0.95 * share, **box))
             style = {"class_": "light" if share > 0.65 else "", "font_size": min(17, cell // 2.4)}
-            parts.append(svg.text(x + cell / 2 - 1, top + middle + 4, str(trials), **style))
+            parts.append(
+                svg.text(x + cell / 2 - 1, top + middle + 4, str(trials), "middle", **style)
+            )
     size = max(left + count * cell + 6, 260), bottom + (80 if slanted else 24)
     return svg.drawing(*size, parts, "Confusion matrix")
 

@@ -12,6 +12,12 @@ from bci_online.storage.session_folder import SessionFolder, TrialRow
 from bci_online.storage.tables import read_table
 
 _MOST_POINTS = 600
+_CAPTIONS = {
+    "Decision latency": "Latency runs from the arrival of a window's last sample to the published "
+    "decision.",
+    "Trigger delay": "Trigger delay is a code's time on the Status channel less the time of its "
+    "LSL marker; its spread is the jitter of the two together.",
+}
 
 
 def timing_parts(folder: SessionFolder, rows: Sequence[TrialRow], *, live: bool) -> Iterator[Part]:
@@ -21,16 +27,10 @@ def timing_parts(folder: SessionFolder, rows: Sequence[TrialRow], *, live: bool)
     series = {"Decision latency": np.reshape(timed, (-1, 2)), "Trigger delay": triggers[arrived]}
     series = {name: points for name, points in series.items() if len(points)}
     if series:
-        yield Figures(
-            [_scatter(name, points) for name, points in series.items()],
-            "Latency runs from the arrival of a window's last sample to the published decision. "
-            + (
-                "Trigger delay is a code's time on the Status channel less the time of its LSL "
-                "marker; its spread is the jitter of the two together."
-                if live
-                else "In a fast replay it includes the wait behind earlier samples."
-            ),
-        )
+        captions = [_CAPTIONS[name] for name in series]
+        if not live:
+            captions.append("In a fast replay it includes the wait behind earlier samples.")
+        yield Figures([_scatter(*each) for each in series.items()], " ".join(captions))
         yield Table(
             ("In ms", "Count", "Median", "Standard deviation", "99th percentile", "Largest"),
             [_statistics(name, points[:, 1]) for name, points in series.items()],
