@@ -90,8 +90,8 @@ def export_sessions(
             "These sessions are of several participants, and --subject would merge them. Export "
             "each participant apart."
         )
-    if not anonymise and any(each.get("anonymised") for each in dataset.sidecars()):
-        log.warning("Warning: %s holds anonymised sessions, and these will not be.", root)
+    if any(each.get("anonymised") != anonymise for each in dataset.sidecars()):
+        log.warning("Warning: %s will hold both anonymised and identifiable sessions.", root)
     try:
         dataset.path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -178,17 +178,18 @@ def _channel_type(name: str, kind: ChannelKind | None) -> str:
 def _sidecar(job: _Job) -> dict[str, Any]:
     config, description = job.record.config, job.record.description
     table = as_table(config)
-    notes = {
+    notes: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "kind": description.kind,
         "anonymised": job.may_keep is not None,
         "config": {section: table[section] for section in _SHARED_SECTIONS},
         "versions": description.versions,
     }
-    if assisted := job.record.assisted:
-        notes |= {"assisted_hit_rate": assisted.accuracy, "sham_hit_rate": job.record.sham}
-    if score := job.record.score:
+    # Decoding the trials that a model was trained on is no test of it.
+    if (score := job.record.score) and not job.record.replays_calibration:
         notes |= {"accuracy": score.accuracy, "chance_threshold": score.threshold}
+        if assisted := job.record.assisted:
+            notes |= {"assisted_hit_rate": assisted.accuracy, "sham_hit_rate": job.record.sham}
     if not job.may_keep:
         notes |= {
             "participant": config.participant.id,

@@ -105,6 +105,16 @@ def test_a_session_reads_back_with_its_samples_cues_and_decisions(replayed, days
     assert float(active["onset"]) == pytest.approx(float(first["time"]), abs=0.01)
 
 
+def test_the_sidecar_gives_no_accuracy_on_the_trials_a_model_was_trained_on(
+    replayed, days, trained, tmp_path, root, cli
+):
+    replay(days[0], trained, tmp_path / "again")
+    assert cli("export", replayed, tmp_path / "again", "--bids", root)[0] == 0
+    new, seen = (json.loads(p.read_text())["BciOnline"] for p in sorted(root.rglob("*_eeg.json")))
+    assert new["accuracy"] == json.loads((replayed / "summary.json").read_text())["accuracy"]
+    assert "accuracy" not in seen
+
+
 def test_gaps_markers_and_channel_status_are_kept_and_text_stays_text(live, root, cli):
     assert cli("export", live, "--bids", root)[0] == 0
     raw = read_back(root)
@@ -164,6 +174,11 @@ def test_real_files_read_back_with_the_same_samples_and_markers(name, data, tmp_
     eeg = [original.ch_names[row] for row in mne.pick_types(original.info, eeg=True)]
     np.testing.assert_allclose(raw.get_data(eeg), original.get_data(eeg), rtol=2e-7)
     assert {sample for sample, _ in events_of(original)} <= {sample for sample, _ in events_of(raw)}
+
+
+def test_anonymising_into_an_identifiable_dataset_is_warned_of(live, root, cli):
+    assert "identifiable" not in cli("export", live, "--bids", root)[2]
+    assert "identifiable" in cli("export", live, "--bids", root, "--anonymise")[2]
 
 
 def test_odd_names_become_safe_labels_and_no_two_people_share_one(tmp_path, root, cli):
