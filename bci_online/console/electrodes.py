@@ -168,7 +168,7 @@ class ElectrodeTable(QTableWidget):
         for cells, row in zip(self._cells, order, strict=True):
             name = self._channels[row]
             texts = quality.cells(row, name) if quality else (name, *[""] * (len(COLUMNS) - 1))
-            colour = LOOKS[quality.verdicts[row]].colour if quality and row in bad else style.TEXT
+            colour = LOOKS[quality.verdicts[row]].colour if quality and row in bad else style.MUTED
             for cell, text in zip(cells, texts, strict=True):
                 cell.setText(text)
                 cell.setForeground(QColor(colour))

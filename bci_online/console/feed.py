@@ -15,6 +15,8 @@ _MOST_PIECES = 16
 def describe(session: Session, *, waits_for_start: bool) -> Setup:
     config, engine = session.config, session.engine
     may_cue = session.kind in ("run", "calibration")
+    fills_screen = config.display.fullscreen
+    has_begun = session.state == "running" if waits_for_start else not fills_screen
     return Setup(
         kind=session.kind,
         info=session.info,
@@ -25,7 +27,8 @@ def describe(session: Session, *, waits_for_start: bool) -> Setup:
         features=engine.model.source.features if engine else None,
         labels=engine.model.source.labels if engine else None,
         cue_screen=config.display.screen if may_cue else None,
-        stay_behind=may_cue and not waits_for_start and not config.display.fullscreen,
+        stay_behind=may_cue and has_begun,
+        give_way=("minimise" if fills_screen else "lower") if may_cue and waits_for_start else None,
     )
 
 

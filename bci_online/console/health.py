@@ -44,7 +44,7 @@ class HealthBar(QWidget):
         else:
             said["recording"] = ("Nothing is recorded", "idle")
         said["signal"] = _either(status.connected, "Signal", "NO SIGNAL")
-        if amplifier := status.amplifier:
+        if status.connected and (amplifier := status.amplifier):
             said["cms"] = _either(amplifier.cms_in_range, "CMS in range", "CMS OUT OF RANGE")
             said["battery"] = _either(
                 not amplifier.battery_low, "Battery", "BATTERY LOW", "warning"

@@ -34,6 +34,7 @@ class Setup:
     labels: NDArray[np.integer] | None = None
     cue_screen: int | None = None  # the participant's screen, which the console avoids
     stay_behind: bool = False  # cues are already showing, perhaps on the same screen
+    give_way: Literal["minimise", "lower"] | None = None  # at Start, if it shares their screen
 
 
 class Piece(NamedTuple):

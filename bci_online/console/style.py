@@ -30,6 +30,7 @@ QPushButton {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 5p
 QPushButton:hover, QPushButton:focus {{ border-color: {SKY}; }}
 QPushButton[primary=true] {{ background: {BLUE}; font-weight: bold; }}
 QPushButton:disabled {{ background: {PANEL}; color: #66717f; }}
+QCheckBox::indicator:unchecked {{ background: {RAISED}; border: 1px solid {MUTED}; }}
 QProgressBar {{ background: {RAISED}; border: none; border-radius: 3px; max-height: 7px; }}
 QProgressBar::chunk {{ background: {SKY}; border-radius: 3px; }}
 QPlainTextEdit, QTableWidget {{ background: {PANEL}; border: none; }}

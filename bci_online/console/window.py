@@ -50,6 +50,7 @@ class ConsoleWindow(QWidget):
         self._setup, self._send = setup, send
         self._is_live = setup.kind in ("run", "calibration")
         self._state: State | None = None
+        self._shares_cue_screen = False
         self._judged_s, self._judged_end = 0.0, 0
         self._signal = RecentSignal(setup.info)
         self.signal_panel = TracePanel(self._signal)
@@ -88,6 +89,7 @@ class ConsoleWindow(QWidget):
         screens = QApplication.screens()
         free = [each for n, each in enumerate(screens) if n != self._setup.cue_screen]
         self.setGeometry((free or screens)[0].availableGeometry())
+        self._shares_cue_screen = not free
         stays_behind = self._setup.stay_behind and not free
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating, stays_behind)
         self.showMaximized()
@@ -205,7 +207,16 @@ class ConsoleWindow(QWidget):
         if button is self.confirm:
             self._send("stop")
 
+    def _uncover_cues(self) -> None:
+        """On a computer with one screen, the participant needs it from Start on."""
+        if self._shares_cue_screen and self._setup.give_way == "minimise":
+            self.showMinimized()  # which also hands over the keyboard
+        elif self._shares_cue_screen and self._setup.give_way == "lower":
+            self.lower()
+
     def _show_progress(self, status: SessionStatus) -> None:
+        if status.state == "running" and self._state != "running":
+            self._uncover_cues()
         self._state = status.state
         text, level, action = _STATES[status.state]
         self.state.say(text, level)

@@ -80,12 +80,14 @@ def measure_quality(
     mains_hz = max(hum, key=lambda hz: hum[hz][kind != "other"].sum(), default=None)
     mains_uv = hum[mains_hz] if mains_hz else np.zeros(len(data))
     noise_uv = rms(*NOISE_BAND_HZ)
+    noisy = ~(noise_uv <= NOISE_LIMIT_UV)
     findings: dict[Verdict, NDArray[np.bool_]] = {
         "sensor": kind == "other",
         "flat": flat,
         "offset": np.abs(offset_uv) > OFFSET_LIMIT_UV,
-        "mains": mains_uv > MAINS_LIMIT_UV,
-        "noisy": ~(noise_uv <= NOISE_LIMIT_UV),
+        # Broad noise fills the mains band too, so with both the larger names the fault.
+        "mains": (mains_uv > MAINS_LIMIT_UV) & ~(noisy & (noise_uv > mains_uv)),
+        "noisy": noisy,
         "good": np.ones(len(data), bool),
     }
     verdicts = tuple(

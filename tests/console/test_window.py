@@ -164,6 +164,31 @@ def test_each_fault_raises_its_own_chip_and_no_other(qtbot, fault, chip):
     assert [name for name in chips if chips[name].level in ("warning", "alarm")] == [chip]
 
 
+@pytest.mark.parametrize(("cue_screen", "is_shared"), [(0, True), (1, False)])
+def test_from_start_on_the_console_does_not_cover_the_cues(qtbot, cue_screen, is_shared):
+    window = live(qtbot, [], cue_screen=cue_screen, give_way="minimise")
+    window.place()
+    window.take(Update(replace(WELL, state="waiting")))
+    assert not window.isMinimized()
+    window.take(Update(WELL))
+    assert window.isMinimized() == is_shared
+
+
+def test_cms_and_battery_are_not_called_good_without_a_signal(qtbot):
+    window = live(qtbot, [])
+    window.take(Update(WELL))
+    window.take(Update(replace(WELL, connected=False)))
+    assert all("unknown" in window.health.chips[name].text() for name in ("cms", "battery"))
+
+
+def test_broad_noise_is_not_taken_for_mains_hum(qtbot):
+    window = show(qtbot, Setup("monitor", INFO), print)
+    data = noise(4) * np.float32([[80], [1], [1]])
+    data[1] += 80 * np.sin(2 * np.pi * 50 * np.arange(data.shape[1]) / 2048)
+    window.take(Update(WELL, (Piece(0, data, False),)))
+    assert [window.table.item(row, 1).text() for row in range(3)] == ["noisy", "mains", "good"]
+
+
 def test_users_text_stays_text_and_cannot_widen_the_window(qtbot):
     text = "<h1>x</h1>" * 20
     info = replace(INFO, name=text, channels=(text, "Cz", "C4"))
