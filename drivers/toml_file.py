@@ -43,10 +43,13 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Put straight quotes around text and around a key "
-            "with accents or spaces, and single ones around a Windows path."
-        ) from error
+        mend = (
+            "It has no-break spaces, as text copied from a page may: type plain ones instead."
+            if "\N{NO-BREAK SPACE}".encode() in content
+            else "Put straight quotes around text and around a key with accents or spaces, and "
+            "single ones around a Windows path."
+        )
+        raise InputError(f"{path} is not valid TOML: {error}. {mend}") from error
     level: list[Any] = [table]
     for _ in range(MAX_DEPTH + 1):
         nests = [each for each in level if isinstance(each, dict | list)]

@@ -1,5 +1,6 @@
 """From a preset or a file, with `extends` and `--set`, to a validated config."""
 
+import logging
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,8 @@ import tomli_w
 from bci_online.config.schema import Config
 from drivers.errors import InputError
 from drivers.toml_file import read_toml, validated
+
+log = logging.getLogger(__name__)
 
 # Found by path: a lab's own script folder may well hold another package called `configs`.
 PRESET_FOLDER = Path(__file__).parents[2] / "configs"
@@ -74,10 +77,11 @@ def _read_chain(path: Path, children: tuple[Path, ...]) -> Table:
             "Let it end at a preset."
         )
     table = read_toml(path)
-    if table.get("format_version", 1) != 1:
+    if not table:
+        log.warning("%s sets no key, so it changes nothing.", path)
+    if isinstance(version := table.get("format_version"), int) and version > 1:
         raise InputError(
-            f"{path} has format_version {table['format_version']!r}, and this release reads 1. "
-            "Upgrade bci-online."
+            f"{path} has format_version {version}, and this release reads 1. Upgrade bci-online."
         )
     _anchor_protocol(table, path.parent)
     parent = table.pop("extends", None)

@@ -51,6 +51,8 @@ def test_set_beats_the_file_which_beats_its_parent_and_classes_are_replaced(tmp_
         ("[commands.codes]\nup = 1", "names up"),
         ("extends = 'lab.toml'", "loop"),
         ("format_version = 2", "Upgrade"),
+        ("format_version = '1'", "should be 1, not '1'"),
+        ("[source]\nport =\N{NO-BREAK SPACE}1", "no-break spaces"),
         ("[source\n", "line 1"),
     ],
 )
