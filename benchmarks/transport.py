@@ -1,9 +1,10 @@
 """Time per trial of BOTDA against refitting POT's estimators, on simulated features.
 
 Our time is all that a trial costs: the move, and the update that follows it. Rivals take turns
-trial by trial, so that the machine's load falls on both; medians are compared.
+trial by trial, and their median CPU times are compared.
 """
 
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -17,7 +18,10 @@ from bci_online.adaptation.sinkhorn import import_pot
 from bci_online.adaptation.transport import BotdaGl, BotdaS, Transport
 from bci_online.decoding.csp_lda import CspLda
 
-TIMED_TRIALS = 21
+TIMED_TRIALS = 41
+
+# Windows counts CPU time in steps of 16 ms.
+_clock_s = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 
 def simulate(n_trials: int, *, day: int) -> Session:
@@ -50,13 +54,23 @@ class Run:
         transport.add(features, cue)
         transport.fit()
 
+    def move(self) -> None:
+        """Do only the part that a decision waits for."""
+        self._transport.move(next(self._trials)[0])
+
     def pot(self) -> None:
         transport, da = self._transport, import_pot().da
         anchors, entropy, eta = transport.choice
+        masses = iter([transport.masses, anchors.masses])
+        terms = {
+            "reg_e": entropy,
+            "norm": "median",
+            "distribution_estimation": lambda _: next(masses),
+        }
         if transport.grouped:
-            estimator = da.SinkhornL1l2Transport(reg_e=entropy, reg_cl=eta, norm="median")
+            estimator = da.SinkhornL1l2Transport(reg_cl=eta, **terms)
         else:
-            estimator = da.SinkhornTransport(reg_e=entropy, norm="median")
+            estimator = da.SinkhornTransport(**terms)
         with warnings.catch_warnings(action="ignore"):
             estimator.fit(Xs=transport.features, ys=transport.cues, Xt=anchors.features)
         estimator.transform(Xs=transport.features)
@@ -65,14 +79,14 @@ class Run:
 def medians_ms(*rivals: Callable[[], None]) -> list[float]:
     times_ms = np.empty((TIMED_TRIALS, len(rivals)))
     for trial, rival in np.ndindex(times_ms.shape):
-        start = time.perf_counter()
+        start = _clock_s()
         rivals[rival]()
-        times_ms[trial, rival] = 1000 * (time.perf_counter() - start)
+        times_ms[trial, rival] = 1000 * (_clock_s() - start)
     return np.median(times_ms, axis=0).tolist()
 
 
 def measure() -> list[tuple[str, str, str]]:
-    """Return rows of measure, result and target."""
+    """Return rows of measure, target and result."""
     rows = []
     with threadpool_limits(1):
         for name, kind, trials, anchors in (
@@ -85,19 +99,22 @@ def measure() -> list[tuple[str, str, str]]:
             rows.append(
                 (
                     f"{name} against POT, {trials + TIMED_TRIALS // 2} x {anchors} points",
-                    f"{pot / ours:.1f} times faster ({ours:.2f} against {pot:.1f} ms)",
-                    "at least 10 times",
+                    "at least 10 times faster",
+                    f"{pot / ours:.1f} times ({ours:.2f} against {pot:.1f} ms)",
                 )
             )
         for name, kind, anchors in (("BOTDA-S", BotdaS, 120), ("BOTDA-GL", BotdaGl, 20)):
-            early, late = medians_ms(Run(kind, 190, anchors).ours, Run(kind, 1990, anchors).ours)
+            early, late = medians_ms(Run(kind, 180, anchors).ours, Run(kind, 1980, anchors).ours)
             rows.append(
                 (
                     f"{name}, trial 2,000 against trial 200",
-                    f"{late / early:.2f} times ({late:.2f} against {early:.2f} ms)",
                     "at most 1.5 times",
+                    f"{late / early:.2f} times ({late:.2f} against {early:.2f} ms)",
                 )
             )
+        for trials in (20, 200):
+            [ours] = medians_ms(Run(BotdaS, trials, 360).move)
+            rows.append((f"BOTDA-S, the move alone, {trials} x 360 points", "", f"{ours:.2f} ms"))
     return rows
 
 

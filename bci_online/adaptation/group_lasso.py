@@ -1,19 +1,25 @@
 """Optimal transport with a group-lasso term (Courty et al. 2017).
 
 Minimise `<G, C> + reg * sum(G log G) + eta * sum_jk ||G[rows of class k, j]||` under both
-marginals. The problem is smooth and strictly convex, so Newton's method needs a few steps from
+marginals. The problem is smooth and strictly convex, so Newton's method needs a step or two from
 the previous trial's plan. Each step is projected back onto the marginals by `sinkhorn.solve`.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import wrightomega
 
 from bci_online.adaptation import sinkhorn
 from bci_online.adaptation.sinkhorn import Solution
 from bci_online.decoding.base import Array, Labels
 
-_MAX_STEPS = 40
+_MAX_STEPS = 80
+# On the gain that the last step promised, in units of reg + eta. From a warm start Newton's method
+# converges quadratically, so that far less is left after the step.
+_TOLERANCE, _WARM_TOLERANCE = 1e-6, 1e-4
+_LEAST_FACTOR = 0.05  # an entry that overshoots toward zero takes many steps to come back
 _FLOOR = 1e-100  # its square is still a normal number
 
 
@@ -37,39 +43,67 @@ def solve(
     reg: float,
     eta: float,
     start: Array | None = None,
-    tolerance: float = 1e-6,
 ) -> Solution:
-    """Return the plan, from `start` if given, within about `tolerance * (reg + eta)` of the best.
+    """Return the plan, from `start` if given.
 
     The potential prices the columns for a further row that belongs to no class.
     """
     members = (np.flatnonzero(np.bincount(labels))[:, None] == labels).astype(float)
     problem = _Problem((cost - cost.min(axis=1, keepdims=True)) / reg, members, eta / reg)
+    tolerance = _TOLERANCE if start is None else _WARM_TOLERANCE
     if start is None:  # the group term spreads a row much as more entropy would
-        plan = sinkhorn.solve(cost, rows, columns, reg + eta / np.sqrt(len(rows))).plan
-        plan = np.maximum(plan, _FLOOR)
-    else:
-        plan = _project(start, rows, columns)
+        start = sinkhorn.solve(cost, rows, columns, reg + eta / np.sqrt(len(rows))).plan
+    start = np.maximum(start, _FLOOR)
+    start *= (rows / start.sum(axis=1))[:, None]
+    boost = sinkhorn.boost_at(start)
+    plan = _project(start, rows, columns, boost)
     value = problem.value(plan)
     for _ in range(_MAX_STEPS):
         step, stiffness, decrement, prices = _newton_step(problem, plan)
         for _ in range(12):
-            candidate = _project(_advance(plan, step, stiffness), rows, columns)
+            candidate = _project(_advance(plan, step, stiffness), rows, columns, boost)
             if (candidate_value := problem.value(candidate)) < value:
                 break
             step /= 4
         else:
             break
         plan, value = candidate, candidate_value
-        if decrement < tolerance * (1 + problem.eta):
+        # An entry near zero promises little, even while it has far to grow.
+        if decrement < tolerance * (1 + problem.eta) and step.max() < 1:
             break
     return Solution(plan, reg * prices)
 
 
-def _project(weights: Array, rows: Array, columns: Array) -> Array:
+def extend(plan: Array, cost: Array, labels: Labels, reg: float, eta: float) -> Array | None:
+    """Return a start for `solve` from the plan of the first rows; None if they lack a class.
+
+    A new row is its nearest classmate's, corrected for its own costs at unchanged prices and norms.
+    """
+    rows, known = [plan], len(plan)
+    for own, label in zip(cost[known:], labels[known:], strict=True):
+        classmates = labels[:known] == label
+        if not classmates.any():
+            return None
+        shares, extra = plan[classmates], own - cost[:known][classmates]
+        nearest = np.vecdot(extra, extra).argmin()
+        # At the optimum, log(stiffness) + stiffness + cost / reg is the same for both rows.
+        per_mass = max(eta / reg, 1e-9) / np.sqrt(np.vecdot(shares.T, shares.T))
+        stiffness, mass = shares[nearest] * per_mass, shares[nearest].sum()
+        level = np.log(stiffness) + stiffness - extra[nearest] / reg
+        level += np.log(stiffness.max()) + stiffness.max() - level.max()
+        for _ in range(2):  # find the row's own price, which gives it its mass
+            stiffness = wrightomega(level)
+            row = stiffness / per_mass
+            total = row.sum()
+            level += np.log(mass / total) * total / row.dot(1 / (1 + stiffness))
+        rows.append((wrightomega(level) / per_mass)[None])
+    return np.concatenate(rows)
+
+
+def _project(weights: Array, rows: Array, columns: Array, boost: Array) -> Array:
     """Return the plan with the right marginals that is nearest in relative entropy."""
     weights = np.maximum(weights, _FLOOR)
-    if scalings := sinkhorn.scale(weights, rows, columns):
+    if scalings := sinkhorn.scale(weights, rows, columns, boost):
         return np.maximum(scalings[0][:, None] * weights * scalings[1], _FLOOR)
     return np.maximum(sinkhorn.solve(-np.log(weights), rows, columns, 1.0).plan, _FLOOR)
 
@@ -82,7 +116,8 @@ def _advance(plan: Array, step: Array, stiffness: Array) -> Array:
     level = np.minimum(stiffness, 50.0)
     grown = np.expm1(level)
     exponent = np.minimum(step * (level + level / grown), 250.0)
-    return np.minimum(plan * np.log1p(grown * np.exp(exponent)) / level, 1.0)
+    factor = np.maximum(np.log1p(grown * np.exp(exponent)) / level, _LEAST_FACTOR)
+    return np.minimum(plan * factor, 1.0)
 
 
 def _newton_step(problem: _Problem, plan: Array) -> tuple[Array, Array, float, Array]:
@@ -92,42 +127,58 @@ def _newton_step(problem: _Problem, plan: Array) -> tuple[Array, Array, float, A
     leaves one unknown for each row, each column, and each class in each column.
     """
     members = problem.members
-    norms = problem.norms(plan)
-    stiffness = np.maximum(problem.eta * plan / (members.T @ norms), 1e-30)
-    gradient = problem.cost + np.log(plan) + stiffness
-    give = plan / (1 + stiffness)  # the inverse of the Hessian's diagonal
-    gradient -= ((give * gradient).sum(axis=1) / give.sum(axis=1))[:, None]
+    stiffness = plan * members.T.dot(problem.eta / problem.norms(plan))
+    stiffness += 1e-30
+    softness = 1 / (1 + stiffness)
+    give = plan * softness  # the inverse of the Hessian's diagonal
+    row_give = give.sum(axis=1)
+    gradient = np.log(plan)
+    gradient += problem.cost
+    gradient += stiffness
+    gradient -= (np.vecdot(give, gradient) / row_give)[:, None]
     pull = give * stiffness
     # Unknowns of a column: its price, then the relative growth of each class's norm.
-    coupling = np.concatenate([give[None], members[:, :, None] * pull])
-    blocks = np.zeros((plan.shape[1], len(coupling), len(coupling)))
-    classes = np.arange(1, len(coupling))
-    blocks[:, 0, 0] = give.sum(axis=0) * (1 + 1e-9)  # prices are free up to a constant
-    blocks[:, 0, 1:] = blocks[:, 1:, 0] = (members @ pull).T
-    blocks[:, classes, classes] = -(members @ pull).T
-    targets = np.einsum("kij,ij->jk", coupling, gradient)
-    row_prices, unknowns = _eliminate(give.sum(axis=1), coupling, blocks, targets)
-    prices, growth = unknowns[:, 0], members.T @ unknowns[:, 1:].T
-    residual = gradient - row_prices[:, None] - prices
-    step = (stiffness * growth - residual) / (1 + stiffness)
-    return step, stiffness, float(-np.vdot(plan * step, residual)), prices
+    totals = np.concatenate([give.sum(axis=0)[None], members.dot(pull)])
+    targets = np.concatenate([(give * gradient).sum(axis=0)[None], members.dot(pull * gradient)])
+    coupling = np.concatenate([give[:, None], members.T[:, :, None] * pull[:, None]], axis=1)
+    row_prices, unknowns = _eliminate(row_give, coupling, totals, targets)
+    prices, growth = unknowns[0], members.T.dot(unknowns[1:])
+    gradient -= row_prices[:, None]
+    gradient -= prices
+    step = (stiffness * growth - gradient) * softness
+    return step, stiffness, float(-np.vdot(plan * step, gradient)), prices
 
 
 def _eliminate(
-    diagonal: Array, coupling: Array, blocks: Array, targets: Array
+    diagonal: Array, coupling: Array, totals: Array, targets: Array
 ) -> tuple[Array, Array]:
-    """Solve `[[diag, B], [B', blocks]] [x, y] = [0, targets]` through the smaller side."""
-    size, n_rows, n_columns = coupling.shape
-    by_column = coupling.transpose(2, 0, 1)
-    flat = by_column.reshape(-1, n_rows)
-    if len(flat) <= n_rows:
-        system = -(flat / diagonal) @ flat.T
-        index = np.arange(n_columns)
-        system.reshape(n_columns, size, n_columns, size)[index, :, index] += blocks
-        unknowns = np.asarray(np.linalg.solve(system, targets.ravel()), float)
-        return -(unknowns @ flat) / diagonal, unknowns.reshape(n_columns, size)
+    """Solve `[[diag, B], [B', blocks]] [x, y] = [0, targets]` through the smaller side.
+
+    `coupling` is B, as (rows, unknowns of a column, columns). Its `totals` over the rows make up
+    the blocks, one for each column.
+    """
+    n_rows, size, n_columns = coupling.shape
+    blocks = totals.T.dot(_block_pattern(size)).reshape(n_columns, size, size)
+    if totals.size <= n_rows:
+        flat = coupling.reshape(n_rows, -1) / np.sqrt(diagonal)[:, None]
+        system = flat.T.dot(flat)
+        np.einsum("kjlj->jkl", system.reshape(size, n_columns, size, n_columns))[:] -= blocks
+        unknowns = np.asarray(np.linalg.solve(system, -targets.ravel()), float)
+        return -coupling.reshape(n_rows, -1).dot(unknowns) / diagonal, unknowns.reshape(size, -1)
+    by_column = np.ascontiguousarray(coupling.T)
     inverses = np.linalg.inv(blocks)
     reduced = (inverses @ by_column).reshape(-1, n_rows)
-    row_prices = np.linalg.solve(np.diag(diagonal) - flat.T @ reduced, -targets.ravel() @ reduced)
-    alone = np.einsum("jkl,jl->jk", inverses, targets)
-    return np.asarray(row_prices, float), alone - (reduced @ row_prices).reshape(n_columns, size)
+    system = np.diag(diagonal) - by_column.reshape(-1, n_rows).T @ reduced
+    row_prices = np.asarray(np.linalg.solve(system, -targets.T.ravel() @ reduced), float)
+    alone = np.einsum("jkl,lj->kj", inverses, targets)
+    return row_prices, alone - (reduced @ row_prices).reshape(n_columns, size).T
+
+
+@cache
+def _block_pattern(size: int) -> Array:
+    """Return the matrix that spreads a column's totals over its flattened block."""
+    pattern, classes = np.zeros((size, size, size)), np.arange(1, size)
+    pattern[0, 0, 0] = 1 + 1e-9  # prices are free up to a constant
+    pattern[classes, 0, classes] = pattern[classes, classes, 0] = 1
+    pattern[classes, classes, classes] = -1
+    return pattern.reshape(size, -1)

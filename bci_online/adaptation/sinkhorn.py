@@ -7,7 +7,7 @@ Sinkhorn scaling from a warm start (Cuturi 2013), Newton's method in the log dom
 import os
 import sys
 from types import ModuleType
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,22 +27,18 @@ class Solution(NamedTuple):
     potential: Array  # (columns,): the warm start of a similar problem
 
 
-class Boost(NamedTuple):
-    """Turns a Sinkhorn step `s` into the Newton step `s + left @ right @ s` near a known plan."""
+def boost_at(plan: Array) -> Array:
+    """Return the matrix that turns a Sinkhorn step near `plan` into a Newton step.
 
-    left: Array
-    right: Array
-
-    @classmethod
-    def at(cls, plan: Array) -> Self:
-        """Invert the linearised iteration on the plan's smaller side."""
-        rows, columns = plan.sum(axis=1), plan.sum(axis=0)
-        # Both factors leave out the constant, which changes no plan and has no inverse.
-        to_rows, to_columns = plan / rows[:, None] - columns, plan.T / columns[:, None] - rows
-        size = min(plan.shape)
-        loop = to_rows @ to_columns if size == len(rows) else to_columns @ to_rows
-        inverse = np.linalg.inv(1.001 * np.eye(size) - loop)  # damped: plans can fall into blocks
-        return cls(to_columns, inverse @ to_rows) if size == len(rows) else cls(inverse, loop)
+    It inverts the linearised iteration on the plan's smaller side; on its rows, if it is square.
+    """
+    plan = plan.T if len(plan) > plan.shape[1] else plan
+    masses = plan.sum(axis=1)
+    half = plan / np.sqrt(plan.sum(axis=0))
+    # The constant is left out: it changes no plan, and has no inverse.
+    system = masses / masses.sum() - half @ half.T / masses[:, None]
+    system.flat[:: len(system) + 1] += 1.001  # damped: plans can fall into blocks
+    return np.asarray(np.linalg.inv(system), float)
 
 
 def kernel(cost: Array, reg: float, potential: Array) -> Array:
@@ -54,29 +50,41 @@ def kernel(cost: Array, reg: float, potential: Array) -> Array:
 
 
 def scale(
-    weights: Array, rows: Array, columns: Array, boost: Boost | None = None
+    weights: Array,
+    rows: Array,
+    columns: Array,
+    boost: Array | None = None,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Array, Array] | None:
-    """Return u and v that give `diag(u) weights diag(v)` the marginals, if Sinkhorn finds them."""
-    v = np.ones(len(columns))
+    """Return u and v that give `diag(u) weights diag(v)` the marginals, if Sinkhorn finds them.
+
+    A `boost` changes only the speed, and is ignored unless it is the size of the smaller side.
+    """
+    if len(rows) > len(columns):
+        flipped = scale(weights.T, columns, rows, boost, tolerance)
+        return flipped and (flipped[1], flipped[0])
+    if boost is not None and len(boost) != len(rows):
+        boost = None
+    u = np.ones(len(rows))
     previous = np.inf
     for iteration in range(1, _MAX_SCALINGS):
-        u = rows / weights.dot(v)
-        received = u.dot(weights) * v
-        error = np.abs(received - columns).sum()
-        if error < TOLERANCE:
-            # Scalings this far apart would have raised the kernel's floor into the plan.
-            return (u, v) if v.max() < 1e50 * v.min() else None
+        v = columns / u.dot(weights)
+        ratios = rows / (u * weights.dot(v))
+        error = rows.dot(np.abs(1 / ratios - 1))
+        if error < tolerance:
+            return u, v
         if iteration % _BOOST_EVERY == 0:
-            boost, previous = Boost.at(u[:, None] * weights * v), np.inf
-        if boost and error < previous:
-            step = np.log(columns / received)
-            step += boost.left.dot(boost.right.dot(step))
-            v *= np.exp(np.maximum(np.minimum(step, 3.0), -3.0))
+            boost, previous = boost_at(u[:, None] * weights * v), np.inf
+        if boost is not None and error < previous:
+            step = boost.dot(np.log(ratios))
+            if step.dot(step) > 9:
+                step = step.clip(-3, 3)
+            u *= np.exp(step)
             previous = error
         else:
             boost = None
-            v *= columns / received
-            if not v.max() < 1e100:
+            u *= ratios
+            if not u.max() < 1e100:
                 break
     return None
 
@@ -87,15 +95,19 @@ def solve(
     columns: Array,
     reg: float,
     potential: Array | None = None,
-    boost: Boost | None = None,
+    boost: Array | None = None,
 ) -> Solution:
     """Return the plan between positive masses `rows` and `columns`, which each sum to 1."""
     if potential is None:
         potential = (cost - cost.min(axis=1, keepdims=True)).min(axis=0)
-    weights = kernel(cost, reg, potential)
-    if scalings := scale(weights, rows, columns, boost):
+    plan = kernel(cost, reg, potential)
+    plan *= (rows / plan.sum(axis=1))[:, None]
+    if scalings := scale(plan, rows, columns, boost):
         u, v = scalings
-        return Solution(u[:, None] * weights * v, potential + reg * np.log(v))
+        if v.max() < 1e50 * v.min():  # or else the kernel's floor has been raised into the plan
+            plan *= u[:, None]
+            plan *= v
+            return Solution(plan, potential + reg * np.log(v))
     solution = _anneal(cost, rows, columns, reg)
     if misplaced_mass(solution.plan, rows, columns) < 10 * TOLERANCE:
         return solution

@@ -13,6 +13,8 @@ from bci_online.adaptation.selection import Choice, select
 from bci_online.adaptation.settings import AdaptationSettings, TransportSettings
 from bci_online.decoding.base import Array, Decoder, Labels
 
+_JOIN_TOLERANCE = 1e-5  # on misplaced mass; a decision waits for this solve
+
 
 class Moved(NamedTuple):
     """A trial's transported features, and the mean cost of the move: its algorithmic support."""
@@ -113,20 +115,25 @@ class Transport(ABC):
 class BotdaS(Transport):
     """Entropic transport. Sample-wise, a new trial joins the set and the plan is solved again."""
 
+    _boost: Array | None = None  # for the set joined by one more trial
+
     def _solve(self, kept: Labels) -> sinkhorn.Solution:
-        start = (self.solution.potential, self._boost) if self.solution else ()
-        masses = self.masses, self.choice.anchors.masses
-        solution = sinkhorn.solve(self._cost, *masses, self._reg, *start)
-        self._boost: sinkhorn.Boost = sinkhorn.Boost.at(solution.plan)
-        self._weights = np.concatenate([solution.plan, solution.plan[:1]])  # and a spare row
-        # A trial of unknown class weighs as much as the average one.
-        self._joined = np.concatenate([self.masses * len(kept), [1]]) / (len(kept) + 1)
+        anchors, boost = self.choice.anchors.masses, self._boost
+        if boost is not None and len(kept) < len(anchors):  # it is indexed by trial
+            boost = boost[kept][:, kept] if kept[-1] < len(boost) else None
+        potential = self.solution.potential if self.solution else None
+        solution = sinkhorn.solve(self._cost, self.masses, anchors, self._reg, potential, boost)
+        # A trial of unknown class weighs as much as the average one, and until it comes the
+        # average one holds its row.
+        self._joined = np.append(self.masses * len(kept), 1) / (len(kept) + 1)
+        self._weights = np.concatenate([solution.plan, anchors[None] / len(kept)])
+        self._boost = sinkhorn.boost_at(self._weights)
         return solution
 
     def _join(self, row: Array, cost: Array) -> Array:
         masses = self._joined, self.choice.anchors.masses
-        self._weights[-1] = row
-        if scalings := sinkhorn.scale(self._weights, *masses, self._boost):
+        np.multiply(row, 1 / (len(self.masses) * row.sum()), out=self._weights[-1])
+        if scalings := sinkhorn.scale(self._weights, *masses, self._boost, _JOIN_TOLERANCE):
             return row * scalings[1]
         return sinkhorn.solve(np.vstack([self._cost, cost]), *masses, self._reg).plan[-1]
 
@@ -159,16 +166,8 @@ class BotdaGl(Transport):
         return self._solve_from(known, self._cost, self.cues)
 
     def _solve_from(self, known: Array | None, cost: Array, cues: Labels) -> sinkhorn.Solution:
-        """Solve from the `known` first rows; a new row starts as its nearest classmate's."""
-        if known is not None and len(known):
-            old, new = slice(len(known)), slice(len(known), None)
-            distance = euclidean(cost[new], cost[old])
-            distance += (cues[new, None] != cues[old]) * distance.max()
-            known = np.concatenate([known, known[distance.argmin(axis=1)]])
-        else:
-            known = None
-        rows, eta = self._masses_of(cues), self.choice.group_lasso * self._unit
+        """Solve from the plan of the `known` first rows."""
+        rows, terms = self._masses_of(cues), (self._reg, self.choice.group_lasso * self._unit)
         assert rows is not None  # the set had masses without the new trials
-        return group_lasso.solve(
-            cost, cues, rows, self.choice.anchors.masses, self._reg, eta, known
-        )
+        start = None if known is None else group_lasso.extend(known, cost, cues, *terms)
+        return group_lasso.solve(cost, cues, rows, self.choice.anchors.masses, *terms, start)

@@ -60,12 +60,18 @@ def test_sinkhorn_reaches_pots_objective_with_valid_marginals(problem):
         assert objective(plan, cost, labels, reg) <= best + 1e-6 * (abs(best) + np.median(cost))
 
 
+@pytest.mark.parametrize("warm", [False, True])
 @given(problems(), st.sampled_from([0, 0.1, 1, 20]))
-def test_group_lasso_reaches_pots_objective_with_valid_marginals(problem, strength):
+def test_group_lasso_reaches_pots_objective_with_valid_marginals(warm, problem, strength):
     cost, labels, rows, columns, reg = problem
     unit = np.median(cost)
     terms = cost, labels, reg, strength * unit
-    plan = group_lasso.solve(cost, labels, rows, columns, reg, strength * unit).plan
+    penalties, start = terms[2:], None
+    if warm:  # from the plan without the last trial
+        fewer = cost[:-1], labels[:-1], rows[:-1] / rows[:-1].sum(), columns
+        known = group_lasso.solve(*fewer, *penalties).plan
+        start = group_lasso.extend(known, cost, labels, *penalties)
+    plan = group_lasso.solve(cost, labels, rows, columns, *penalties, start).plan
     assert_valid(plan, rows, columns)
     with np.errstate(all="ignore"):
         theirs = ot.da.sinkhorn_l1l2_gl(rows, labels, columns, cost / unit, reg / unit, strength)
@@ -78,7 +84,7 @@ def test_group_lasso_reaches_pots_objective_with_valid_marginals(problem, streng
 def test_a_misleading_warm_start_gives_the_same_plan(problem):
     cost, _, rows, columns, reg = problem
     potential = np.random.default_rng(0).normal(size=len(columns)) * np.median(cost)
-    boost = sinkhorn.Boost.at(np.eye(len(columns)) / len(columns) + 1e-9)
+    boost = sinkhorn.boost_at(np.eye(min(cost.shape)) / min(cost.shape) + 1e-9)
     warm = sinkhorn.solve(cost, rows, columns, reg, potential, boost).plan
     np.testing.assert_allclose(warm, sinkhorn.solve(cost, rows, columns, reg).plan, atol=1e-4)
 
