@@ -38,6 +38,10 @@ def simulated_study(folder, *, people=2, sessions=2, **options):
     return folder
 
 
+def shorten_the_sham(monkeypatch):
+    monkeypatch.setattr("bci_online.adaptation.sham._TRIALS", 120)
+
+
 def answers(study):
     """Everything in a study's outcomes that is not a time."""
     return [

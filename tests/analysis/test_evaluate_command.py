@@ -7,7 +7,13 @@ from matplotlib.image import imread
 
 from bci_online.analysis.evaluation.measures import bits_per_trial
 from bci_online.storage.tables import read_table
-from tests.analysis.evaluation_data import SHORT_WARMUP, TRIAL_S, recording, simulated_study
+from tests.analysis.evaluation_data import (
+    SHORT_WARMUP,
+    TRIAL_S,
+    recording,
+    shorten_the_sham,
+    simulated_study,
+)
 
 QUICK = ["--jobs=1", *(f"--set={each}" for each in (*SHORT_WARMUP, "feedback.selection=false"))]
 
@@ -17,7 +23,10 @@ def folder(tmp_path_factory):
     return simulated_study(tmp_path_factory.mktemp("study"), sessions=3)
 
 
-def test_the_tables_follow_from_the_trials_and_cue_seeing_rows_stand_apart(cli, folder, tmp_path):
+def test_the_tables_follow_from_the_trials_and_cue_seeing_rows_stand_apart(
+    cli, folder, tmp_path, monkeypatch
+):
+    shorten_the_sham(monkeypatch)
     methods = "--methods=sr+cue,none,ea,botda-gl+cue"
     status, printed, _ = cli("evaluate", folder, *QUICK, "--test=3", methods, "--out", tmp_path)
     assert status == 0

@@ -18,6 +18,7 @@ from tests.analysis.evaluation_data import (
     WARMUP,
     recording,
     save,
+    shorten_the_sham,
     simulated_raw,
     simulated_study,
 )
@@ -59,7 +60,10 @@ def untidy(tmp_path_factory):
         ("botda-gl+cue", "feedback.mode=assisted"),
     ],
 )
-def test_decisions_equal_those_of_calibrate_and_replay(untidy, tmp_path, method, override):
+def test_decisions_equal_those_of_calibrate_and_replay(
+    untidy, tmp_path, monkeypatch, method, override
+):
+    shorten_the_sham(monkeypatch)
     training = [recording(untidy, 1, 1), recording(untidy, 1, 2)]
     calibrate(training, None, tmp_path / "model", overrides=[*SETTINGS, override])
     summary = replay(recording(untidy, 1, 3), tmp_path / "model", tmp_path / "replay")
@@ -122,7 +126,10 @@ def test_a_session_of_several_runs_has_one_warm_up(tmp_path):
     assert outcome.cue_interval_s == TRIAL_S
 
 
-def test_on_noise_a_hit_rate_is_no_better_than_its_sham_and_accuracy_is_at_chance(tmp_path):
+def test_on_noise_a_hit_rate_is_no_better_than_its_sham_and_accuracy_is_at_chance(
+    tmp_path, monkeypatch
+):
+    shorten_the_sham(monkeypatch)
     folder = simulated_study(tmp_path, effect=0, trials=48)
     leaky = "feedback.group_lasso=10"  # at the default, the cue moves too few trials to show
     summary = study_of(folder, leaky, methods="botda-s,sr,botda-gl+cue,sr+cue").summary

@@ -16,6 +16,10 @@ def test_intervals_match_worked_examples():
     assert measures.mean_interval([0.6, 0.7, 0.8]) == pytest.approx((0.7 - half, 0.7 + half), 1e-4)
 
 
+def test_two_people_who_happen_to_gain_the_same_give_no_interval_of_zero_width():
+    assert np.isnan(measures.mean_interval([0.79 - 0.78, 0.61 - 0.60])).all()
+
+
 @given(st.lists(st.tuples(st.sampled_from("abc"), st.sampled_from("abc"))))
 def test_kappa_matches_scikit_learn(pairs):
     cues, answers = zip(*pairs, ("a", "a"), ("b", "c"), strict=True)

@@ -64,4 +64,4 @@ def test_ctrl_c_keeps_what_was_done(folder, alone, monkeypatch):
     monkeypatch.setattr(workers, "run_job", run_job)
     study = evaluate(folder, jobs=1, **FLAGS)
     assert answers(study) == alone[::2]
-    assert [(f.person, "Ctrl-C" in f.message) for f in study.failures] == [("02", True)]
+    assert [(f.person, f.message) for f in study.failures] == [("02", "Stopped by Ctrl-C.")]

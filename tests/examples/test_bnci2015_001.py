@@ -7,6 +7,7 @@ import pytest
 from scipy.io import savemat
 
 from bci_online.storage.tables import read_table
+from tests.analysis.evaluation_data import shorten_the_sham
 
 SCRIPT = Path(__file__).parents[2] / "examples" / "bnci2015_001.py"
 RATE_HZ, TRIAL_S = 512, 3
@@ -31,6 +32,7 @@ def run_example(monkeypatch, *arguments):
 
 
 def test_both_tables_come_from_files_shaped_like_the_data_set(tmp_path, monkeypatch, capsys):
+    shorten_the_sham(monkeypatch)
     rng = np.random.default_rng(0)
     savemat(tmp_path / "S08A.mat", {"data": simulated_run(rng, 20)})
     savemat(tmp_path / "S08B.mat", {"data": [simulated_run(rng, 18), simulated_run(rng, 18)]})

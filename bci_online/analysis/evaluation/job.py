@@ -22,7 +22,7 @@ from bci_online.session.journal import Journal
 from bci_online.session.trials import RecordedTrials
 from bci_online.storage.model import Model
 from bci_online.streaming.plan import SignalPlan
-from drivers.errors import InputError, require
+from drivers.errors import InputError, RunError, require
 
 _CUES_FOR_EVERY_CLASS = 5  # per class; a shorter session may well lack one
 # A Dask worker has several threads, which would share torch's seed, the log and the clock.
@@ -40,9 +40,9 @@ class Job:
 
     def failure(self, error: BaseException, session: str = "", row: Row | None = None) -> Failure:
         rows = tuple(each.label for each in ([row] if row else self.rows))
-        known = isinstance(error, InputError)
+        known = isinstance(error, InputError | RunError)
         message = str(error) if known else f"{type(error).__name__}: {error}"
-        return Failure(self.split.person, session, rows, message, known)
+        return Failure(self.split.person, session, rows, message, isinstance(error, InputError))
 
 
 @dataclass(frozen=True)
@@ -114,8 +114,9 @@ class _Work:
                 if runs := self._read(paths, plan, session):
                     self._check(list(runs.values()), recorded)
                     self._test(session, runs, model, training, train_s)
-        for seed in range(self._job.permutations):
-            self._permute(recorded, bad, seed)
+        if not all(outcome.row.saw_cue for outcome in self.harvest.outcomes):
+            for seed in range(self._job.permutations):
+                self._permute(recorded, bad, seed)
 
     def _read(
         self, paths: Sequence[Path], plan: SignalPlan | None, session: str = ""

@@ -16,8 +16,8 @@ def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
 
 
 def mean_interval(values: Sequence[float]) -> tuple[float, float]:
-    """Return Student's 95 % interval of a mean; nan for a single value."""
-    if len(values) < 2:
+    """Return Student's 95 % interval of a mean; nan with no spread to estimate it from."""
+    if len(values) < 2 or np.ptp(values) < 1e-9:
         return math.nan, math.nan
     half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
     return float(np.mean(values) - half), float(np.mean(values) + half)

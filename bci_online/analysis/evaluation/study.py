@@ -117,7 +117,7 @@ def _gather(work: Sequence[Job], finished: Finished) -> list[Harvest]:
             log.info("%d of %d done: person %s; %s", len(done), len(work), job.split.person, labels)
     except KeyboardInterrupt:
         log.warning("Stopped. Keeping the results so far.")
-    stopped = RunError("stopped by Ctrl-C.")
+    stopped = RunError("Stopped by Ctrl-C.")
     return [done.get(n) or Harvest(failures=[job.failure(stopped)]) for n, job in enumerate(work)]
 
 

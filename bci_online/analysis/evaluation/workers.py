@@ -32,7 +32,7 @@ def on_cores(jobs: Sequence[Job], processes: int | None) -> Finished:
         try:
             yield from Parallel(2)([delayed(_numbered)(index, job)])  # 1 would be this process
         except BrokenExecutor:
-            error = RunError("the worker died, perhaps for lack of memory.")
+            error = RunError("The worker died, perhaps for lack of memory.")
             yield index, Harvest(failures=[job.failure(error)])
 
 
