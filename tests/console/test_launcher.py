@@ -18,7 +18,7 @@ NAME = '../<b>"Zoë"\\'
 
 @pytest.fixture
 def launcher(qtbot, display, tmp_path):
-    window = Launcher()
+    window = Launcher(overrides=["trial.window=[0.3, 1.0]"])
     window.form.root.setText(str(tmp_path))
     window.show()
     yield window
@@ -53,6 +53,18 @@ def test_the_launcher_replays_in_the_console_and_opens_the_report(
     press(qtbot, launcher, "Open the report")
     assert [Path(url.toLocalFile()) for url in opened] == [session / "report.html"]
     assert (session / "report.html").stat().st_size
+
+
+def test_a_new_model_is_selected_and_its_report_opens(qtbot, launcher, lab, tmp_path, monkeypatch):
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url))
+    monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(lab.recording)], ""))
+    launcher.form.participant.setText("P01")
+    press(qtbot, launcher, "Calibrate from recordings…")
+    (model,) = tmp_path.glob("P01/*.bci")
+    assert launcher.form.model.value == str(model)
+    press(qtbot, launcher, "Open the report")
+    assert [Path(url.toLocalFile()) for url in opened] == list(tmp_path.glob("P01/*.html")) != []
 
 
 def test_a_commands_refusal_is_shown_in_its_own_words(qtbot, launcher, tmp_path, monkeypatch):
