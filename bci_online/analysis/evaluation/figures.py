@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import cycle, product
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#
 _BLUE, _RED = _COLOURS[1:3]
 _TITLES = {False: "Cue-blind", True: "Given the current cue: not accuracy"}
 _SCORES = {False: "Accuracy", True: "Hit rate"}
-STYLE = {
+STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a config's name stays a $
     "axes.spines.top": False,
     "axes.spines.right": False,
