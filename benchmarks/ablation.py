@@ -1,77 +1,131 @@
 """Cue-blind accuracy of each step from the published pipeline to the tuned one.
 
-Needs BCI Competition IV set 2b in $BCI_ONLINE_DATA/bci-iv-2b, as sub-NN_ses-N.bdf.
+Needs BCI Competition IV set 2b in $BCI_ONLINE_DATA/bci-iv-2b, as sub-NN_ses-N.bdf. Choices are
+made by leaving one of sessions 1-3 out; sessions 4 and 5 are the test.
 """
 
-import argparse
 import logging
 import os
 import sys
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from bci_online.session.calibration import calibrate
+from bci_online.config.load import load_config
+from bci_online.session.calibration import calibrate, fit_model
+from bci_online.session.decider import Decider
 from bci_online.session.replay import replay
-from bci_online.session.summary import Summary
+from bci_online.session.trials import RecordedTrials, read_trials
+from bci_online.streaming.trials import Window
 
 PUBLISHED, TUNED = "motor-imagery", "motor-imagery-tuned"
-NONE, EA = "adaptation.method=none", "adaptation.method=ea"
 ROWS = {
-    "Published, no adaptation": (PUBLISHED, [NONE]),
-    "Published, alignment": (PUBLISHED, [EA]),
-    "`motor-imagery`": (PUBLISHED, []),
-    "Tuned, one segment, no adaptation": (TUNED, [NONE, "decoder.segments=1"]),
-    "Tuned, no adaptation": (TUNED, [NONE]),
-    "Tuned, alignment": (TUNED, [EA]),
-    "Tuned, Euclidean cost": (TUNED, ["adaptation.cost=euclidean", "adaptation.entropy=0.1"]),
-    "Tuned, alignment then transport": (TUNED, ["adaptation.align=true"]),
-    "Tuned, one segment": (TUNED, ["decoder.segments=1"]),
-    "`motor-imagery-tuned`": (TUNED, []),
+    "Published features, no adaptation": (PUBLISHED, ["method=none"]),
+    "Published features, alignment": (PUBLISHED, ["method=ea"]),
+    "Published features, BOTDA-S, uniform masses": (PUBLISHED, ["masses=uniform"]),
+    "Published features, BOTDA-S, informed masses": (PUBLISHED, ["masses=informed"]),
+    "Published features, BOTDA-S, block-wise": (PUBLISHED, ["update=block"]),
+    "Published features, BOTDA-S, selection": (PUBLISHED, ["selection=true"]),
+    f"`{PUBLISHED}`": (PUBLISHED, []),
+    "Tuned features, no adaptation": (TUNED, ["method=none"]),
+    "Tuned features, alignment": (TUNED, ["method=ea"]),
+    "Tuned features, Euclidean cost": (TUNED, ["cost=euclidean", "entropy=0.1"]),
+    "Tuned features, alignment, then Euclidean cost": (
+        TUNED,
+        ["align=true", "cost=euclidean", "entropy=0.1"],
+    ),
+    "Tuned features, alignment, then discriminant cost": (TUNED, ["align=true"]),
+    f"`{TUNED}`": (TUNED, []),
 }
-# Each split is the sessions to train on, and the sessions to replay.
-CHOICE = [((2, 3), (1,)), ((1, 3), (2,)), ((1, 2), (3,))]
-TEST = [((1, 2, 3), (4, 5))]
 
-Split = tuple[Sequence[int], Sequence[int]]
+Split = tuple[Sequence[int], Sequence[int]]  # the sessions to train on, and those to decode
+CHOICE: list[Split] = [((2, 3), (1,)), ((1, 3), (2,)), ((1, 2), (3,))]
+TEST: Split = ((1, 2, 3), (4, 5))
 
 
-def run(preset: str, overrides: Sequence[str], splits: Sequence[Split]) -> list[list[Summary]]:
-    """Calibrate and replay as the commands do; return each person's summaries."""
+def people() -> list[dict[int, Path]]:
+    """Return each person's recordings by session."""
     folder = Path(os.environ.get("BCI_ONLINE_DATA", ""), "bci-iv-2b")
-    people = sorted(path.name.split("_")[0] for path in folder.glob("sub-*_ses-5.bdf"))
-    if not people:
+    names = sorted(path.name.split("_")[0] for path in folder.glob("sub-*_ses-5.bdf"))
+    if not names:
         sys.exit(f"No recordings in {folder}. Set BCI_ONLINE_DATA to the folder that holds it.")
-    logging.disable(logging.WARNING)  # some people are at chance, as the table shows
-    summaries: dict[str, list[Summary]] = {person: [] for person in people}
-    for person in people:
-        paths = {session: folder / f"{person}_ses-{session}.bdf" for session in range(1, 6)}
-        for training, testing in splits:
-            with tempfile.TemporaryDirectory() as scratch:
-                model = Path(scratch, "model")
-                calibrate([paths[n] for n in training], preset, model, overrides=overrides)
-                summaries[person] += [
-                    replay(paths[n], model, Path(scratch, str(n))) for n in testing
-                ]
-    return list(summaries.values())
+    return [{n: folder / f"{name}_ses-{n}.bdf" for n in range(1, 6)} for name in names]
 
 
-def by_person(summaries: list[list[Summary]], score: str) -> np.ndarray:
-    return np.array([np.mean([summary[score] for summary in person]) for person in summaries])
+def replayed(preset: str, overrides: Sequence[str], split: Split, *scores: str) -> np.ndarray:
+    """Calibrate and replay as the commands do; return the summaries' (scores, people)."""
+    logging.disable(logging.WARNING)  # some people are at chance, as the figures show
+    means = []
+    for paths in people():
+        with tempfile.TemporaryDirectory() as scratch:
+            model = Path(scratch, "model")
+            calibrate([paths[n] for n in split[0]], preset, model, overrides=overrides)
+            summaries = [replay(paths[n], model, Path(scratch, str(n))) for n in split[1]]
+        means.append([np.mean([summary[score] for summary in summaries]) for score in scores])
+    logging.disable(logging.NOTSET)
+    return np.transpose(means)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--choice", action="store_true", help="leave one of sessions 1-3 out")
-    splits = CHOICE if parser.parse_args().choice else TEST
-    print("Pipeline | Mean | By person")
-    for name, (preset, overrides) in ROWS.items():
-        scores = by_person(run(preset, overrides, splits), "accuracy")
-        people = " ".join(f"{score:.3f}" for score in scores)
-        print(name, f"{scores.mean():.3f}", people, sep=" | ", flush=True)
+@cache
+def _trials(path: Path, preset: str) -> RecordedTrials:
+    return read_trials(path, load_config(preset))
+
+
+def _accuracy(paths: dict[int, Path], preset: str, keys: Sequence[str], split: Split) -> float:
+    """Decide as replay does, on trials that are cut once for all rows."""
+    config = load_config(preset, [f"adaptation.{key}" for key in keys])
+    model = fit_model(
+        [_trials(paths[n], preset) for n in split[0]], config, {}, cross_validate=False
+    )
+    scores = []
+    for session in (_trials(paths[n], preset) for n in split[1]):
+        decider, hits = Decider(model, config, session.info.rate_hz), []
+        for trial in session.trials:
+            if decider.spatial_filters is not None and isinstance(trial.window, Window):
+                values = decider.spatial_filters @ trial.window.values
+                trial = replace(trial, window=replace(trial.window, values=values))
+            decision = decider.decide(trial)
+            decider.learn(trial)
+            if decision.status == "ok":
+                hits.append(decision.decoded == decision.cue)
+        scores.append(np.mean(hits))
+    return float(np.mean(scores))
+
+
+def ablation() -> list[tuple[str, str, str]]:
+    """Return rows of pipeline, accuracy on sessions 1-3, and accuracy on sessions 4 and 5."""
+    rows = []
+    for name, row in ROWS.items():
+        choice = [_accuracy(paths, *row, split) for paths in people() for split in CHOICE]
+        test = [_accuracy(paths, *row, TEST) for paths in people()]
+        rows.append((name, f"{np.mean(choice):.3f}", _mean_and_each(test)))
+    return rows
+
+
+def measure() -> list[tuple[str, str, str]]:
+    """Return rows of measure, target and result."""
+    [published] = replayed(PUBLISHED, [], TEST, "accuracy")
+    tuned, unadapted = replayed(TUNED, [], TEST, "accuracy", "unadapted_accuracy")
+    [plain] = replayed(PUBLISHED, ["adaptation.method=none"], TEST, "accuracy")
+    gains = {"its own features": tuned - unadapted, "the published features": tuned - plain}
+    return [
+        (f"`{PUBLISHED}` on set 2b", "at least 0.765", _mean_and_each(published)),
+        (f"`{TUNED}` on set 2b", "at least 0.83", _mean_and_each(tuned)),
+        *(
+            (f"Its least gain over {name}, unadapted", "at least -0.02", f"{gain.min():+.3f}")
+            for name, gain in gains.items()
+        ),
+    ]
+
+
+def _mean_and_each(scores: Sequence[float] | np.ndarray) -> str:
+    return f"{np.mean(scores):.3f} ({', '.join(f'{score:.3f}' for score in scores)})"
 
 
 if __name__ == "__main__":
-    main()
+    for row in [*measure(), ("Pipeline", "Sessions 1-3", "Sessions 4-5 (by person)"), *ablation()]:
+        print(*row, sep=" | ")

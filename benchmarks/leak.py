@@ -1,23 +1,33 @@
 """How much of assisted feedback's hit rate is the cue: set 2b, train on session 3, replay 4."""
 
-from benchmarks.ablation import PUBLISHED, by_person, run
+from benchmarks.ablation import PUBLISHED, replayed
 
-ROWS = {
+SELECTIONS = {
     "20 subsets, 7 values (the default)": [],
     "5 subsets, values 0.1, 1 and 10": [
         "feedback.selection_subsets=5",
         "feedback.selection_grid=[0.1, 1, 10]",
     ],
 }
-SCORES = ("assisted_hit_rate", "sham_hit_rate", "accuracy", "unadapted_accuracy")
+SCORES = {
+    "assisted_hit_rate": "hit rate",
+    "sham_hit_rate": "sham rate",
+    "accuracy": "cue-blind accuracy",
+    "unadapted_accuracy": "without adaptation",
+}
 
 
-def main() -> None:
-    print("Selection", *SCORES, sep=" | ")
-    for name, overrides in ROWS.items():
-        summaries = run(PUBLISHED, ["feedback.mode=assisted", *overrides], [((3,), (4,))])
-        print(name, *(f"{by_person(summaries, score).mean():.3f}" for score in SCORES), sep=" | ")
+def measure() -> list[tuple[str, str, str]]:
+    """Return rows of measure, target and result."""
+    rows = []
+    for name, overrides in SELECTIONS.items():
+        scores = replayed(PUBLISHED, ["feedback.mode=assisted", *overrides], ((3,), (4,)), *SCORES)
+        named = zip(SCORES.values(), scores.mean(axis=1), strict=True)
+        result = ", ".join(f"{score} {mean:.3f}" for score, mean in named)
+        rows.append((f"Assisted feedback, {name}", "hit rate near 0.91", result))
+    return rows
 
 
 if __name__ == "__main__":
-    main()
+    for row in measure():
+        print(*row, sep=" | ")

@@ -11,6 +11,9 @@ from bci_online.decoding.base import Array, Labels
 
 _SESSION_WEIGHT = 2.0  # a trial of today says more about today than a calibration trial does
 _NEIGHBOURS = 21  # trials
+# Drift between calibration days is no scatter that transport will meet. A part of it is kept,
+# because classes that were recorded in long runs differ in nothing else.
+_DRIFT_SHARE = 0.75
 _PRIOR_TRIALS_PER_FEATURE = 3  # shrink the within-class scatter toward its diagonal
 _MAX_DIMENSIONS = 200  # bounds the time of a refit
 
@@ -49,6 +52,7 @@ class DiscriminantCost:
         self._means = members @ points / members.sum(axis=1, keepdims=True)
         table = self._table(points, source.labels)
         table -= table.mean(axis=0)
+        table -= _DRIFT_SHARE * uniform_filter1d(table, _NEIGHBOURS, axis=0, mode="mirror")
         self._moments, self._trials = table.T @ table, len(table)
         self.fit(source.features[:0], source.labels[:0])
 
