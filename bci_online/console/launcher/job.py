@@ -40,7 +40,7 @@ class Job(QObject):
         """Ask for an orderly end, as Ctrl-C does."""
         self.was_stopped = True
         with suppress(OSError):
-            self._process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM))
+            self._process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
 
     @property
     def succeeded(self) -> bool:
