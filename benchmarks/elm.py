@@ -90,7 +90,7 @@ def dip() -> Iterator[Row]:
             for size in sizes
         ]
         result = ", ".join(f"{mean:.3f}" for mean in means)
-        yield f"{name} ELM on junk features, N = {TRAINING_TRIALS}, M = {sizes}", result, target
+        yield f"{name} ELM on junk features, N = {TRAINING_TRIALS}, M = {sizes}", target, result
 
 
 def race(name: str, splits: Iterable[Split], *, ridge: float) -> Row:
@@ -103,9 +103,9 @@ def race(name: str, splits: Iterable[Split], *, ridge: float) -> Row:
     pruned, grown = np.reshape(results, (-1, 2, 3)).mean(axis=0)
     return (
         f"Pruning against growing, {name}, ridge {ridge:g}",
+        "at least 4 times; within 0.02",
         f"{grown[0] / pruned[0]:.1f} times faster; accuracy {pruned[1]:.3f} against "
         f"{grown[1]:.3f}; {pruned[2]:.0f} against {grown[2]:.0f} nodes",
-        "at least 4 times; within 0.02",
     )
 
 
@@ -140,11 +140,11 @@ def p300(path: Path) -> Iterator[Row]:
         for name, score in scores.items():
             areas.setdefault(name, []).append(roc_auc_score(labels[test], score[:, 1]))
     for name, folds in areas.items():
-        yield f"P300 AUC, {name}", f"{np.mean(folds):.3f}", "above 0.5"
+        yield f"P300 AUC, {name}", "above 0.5", f"{np.mean(folds):.3f}"
 
 
 def measure() -> list[Row]:
-    """Return rows of measure, result and target."""
+    """Return rows of measure, target and result."""
     with threadpool_limits(1):
         sets = {"junk features": [junk_split(seed) for seed in range(20)]}
         if folder := os.environ.get("BCI_ONLINE_DATA"):
