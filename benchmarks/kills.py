@@ -51,7 +51,7 @@ def _samples_that_mne_reads(path: Path, loop: CountedLoop) -> int | None:
 
 
 def measure() -> list[Row]:
-    short_s, failed = [], []
+    short_s, opened, too_early = [], 0, 0
     with scratch() as folder:
         participant = Participant(cap="biosemi64", exg=True, rate_hz=RATE_HZ)
         day, model = simulate(folder / "day.bdf", participant, 20), folder / "model.bci"
@@ -59,17 +59,20 @@ def measure() -> list[Row]:
         loop, out = CountedLoop(day), folder / "session"
         for after_s in np.random.default_rng(0).uniform(0, LONGEST_S, KILLS):
             sent = _send_then_kill(loop, model, out, after_s)
-            stored = _samples_that_mne_reads(out / "eeg.bdf", loop)
+            stored = None
+            if (out / "eeg.bdf").exists():
+                stored = _samples_that_mne_reads(out / "eeg.bdf", loop)
+                opened += stored is not None
+            else:
+                too_early += 1
             short_s.append((sent - (stored or 0)) / RATE_HZ)
-            if stored is None:
-                failed.append(after_s)
             shutil.rmtree(out, ignore_errors=True)
-    rest = f"; the rest were killed within {max(failed):.2f} s of the start" if failed else ""
+    rest = f", and {too_early} were killed before they made one" if too_early else ""
     return [
         (
             f"{KILLS} kills, 0 to {LONGEST_S:g} s into a session (72 channels, {RATE_HZ} Hz)",
             "all open in MNE, at most 1 s short",
-            f"{KILLS - len(failed)} open with the samples sent{rest}; "
+            f"{opened} of {KILLS - too_early} recordings open with the samples sent{rest}; "
             f"at most {max(short_s):.2f} s short",
         )
     ]

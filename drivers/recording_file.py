@@ -1,5 +1,6 @@
 """Random access to a recording, and the formats that MNE reads."""
 
+import hashlib
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,6 +35,12 @@ class RecordingFile:
     @property
     def n_samples(self) -> int:
         return self.info.n_samples or 0
+
+    def fingerprint(self) -> str:
+        """Return a hash of the length and the middle samples: the same for any copy of the file."""
+        start = self.n_samples // 2
+        data, _ = self.read(start, min(start + 1024, self.n_samples))
+        return hashlib.sha256(str(self.n_samples).encode() + data.tobytes()).hexdigest()[:16]
 
 
 def to_words(values: np.ndarray) -> StatusWords:

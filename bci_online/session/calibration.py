@@ -38,8 +38,9 @@ def calibrate(
     settings = load_config(config, overrides)
     if out is not None:
         check_new_file(out)
-    sessions, bad_channels = read_sessions(paths, settings)
-    model = fit_model(sessions, settings, bad_channels)
+    distinct = _by_fingerprint(paths)
+    sessions, bad_channels = read_sessions(list(distinct.values()), settings)
+    model = fit_model(sessions, settings, bad_channels, fingerprints=list(distinct))
     if out is not None:
         save_model(model, out)
     if not model.calibration.above_chance:
@@ -50,19 +51,26 @@ def calibrate(
     return model
 
 
-def read_sessions(
-    paths: Sequence[Path | str], config: Config
-) -> tuple[list[RecordedTrials], dict[str, str]]:
-    """Cut the recordings by one plan, without the channels that are flat or copies in any."""
+def _by_fingerprint(paths: Sequence[Path | str]) -> dict[str, Path | str]:
+    """Open each recording before the work starts. One taken twice would flatter the accuracy."""
     if not paths:
         raise InputError("Calibration needs at least one recording.")
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise InputError(
             "A recording is listed twice, which would flatter the accuracy. List each once."
         )
-    for path in paths[1:]:  # fail before the work, not in the middle of it
-        if not Path(path).is_file():
-            read_recording(path)
+    distinct: dict[str, Path | str] = {}
+    for path in paths:
+        original = distinct.setdefault(read_recording(path).fingerprint(), path)
+        if original != path:
+            log.warning("%s holds the same signal as %s, and is left out.", path, original)
+    return distinct
+
+
+def read_sessions(
+    paths: Sequence[Path | str], config: Config
+) -> tuple[list[RecordedTrials], dict[str, str]]:
+    """Cut the recordings by one plan, without the channels that are flat or copies in any."""
     sessions = [read_trials(paths[0], config)]
     plan = sessions[0].plan
     sessions += [read_trials(path, config, plan) for path in paths[1:]]
@@ -86,6 +94,7 @@ def fit_model(
     bad_channels: dict[str, str],
     *,
     cross_validate: bool = True,
+    fingerprints: Sequence[str] = (),
 ) -> Model:
     plan, classes = recorded[0].plan, tuple(config.events.classes)
     limits = Limits.learn([session.levels for session in recorded])
@@ -108,6 +117,7 @@ def fit_model(
     source = train(decoder, sessions, config.adaptation)
     calibration = Calibration(
         recordings=tuple(session.info.name for session in recorded),
+        fingerprints=tuple(fingerprints),
         trials=counts,
         rejected=sum(len(session.trials) for session in recorded) - len(labels),
         bad_channels=bad_channels,

@@ -1,5 +1,6 @@
 """Play a recording through the live engine."""
 
+import logging
 import math
 from collections.abc import Sequence
 from contextlib import closing
@@ -21,6 +22,8 @@ from drivers.errors import InputError
 from drivers.recording import RecordingSource, read_recording
 from drivers.recording_file import RecordingFile
 from drivers.source import blocks_of
+
+log = logging.getLogger(__name__)
 
 _CUES_FOR_EVERY_CLASS = 5  # per class; a session cut shorter may well lack one
 
@@ -50,6 +53,7 @@ def replay(
         engine = Engine(trained, settings, file.info, outputs)
         if not settings.continuous.enabled:
             _check_cues(file, settings)
+        trained_on = file.fingerprint() in trained.calibration.fingerprints
         folder = SessionFolder.create(
             SessionFolder.reserve(out).path,
             "replay",
@@ -57,7 +61,10 @@ def replay(
             file.info,
             model_path=Path(model),
             replayed=Path(recording),
+            trained_on=trained_on,
         )
+        if trained_on:
+            log.warning("The model was trained on this recording, so its accuracy is no test.")
         source = RecordingSource(file, speed=speed)
         return Session("replay", source, settings, folder=folder, engine=engine).run(view)
 

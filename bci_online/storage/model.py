@@ -26,6 +26,7 @@ class Calibration(Settings):
     """How calibration went."""
 
     recordings: tuple[str, ...]
+    fingerprints: tuple[str, ...] = ()  # by which a replay knows them, whatever their names
     trials: dict[str, int]  # used for training, by class
     rejected: int  # artifacts, gaps and incomplete trials
     bad_channels: dict[str, str]  # what is wrong with each; all but the noisy were left out
@@ -141,10 +142,13 @@ def _try_out(model: Model) -> None:
     features = model.decoder.transform(window[None])
     probabilities = model.decoder.classify(features)
     labels = list(range(len(model.classes)))
+    filters = model.decoder.spatial_filters()
     if not (
         probabilities.shape == (1, len(labels))
         and np.isfinite(probabilities).all()
         and model.decoder.classes_.tolist() == labels == np.unique(model.source.labels).tolist()
+        and model.decoder.classes_.dtype.kind == "i"
+        and (filters is None or (filters.ndim, *filters.shape[::2]) == (3, *window.shape[:2]))
         and model.source.features.shape[1:] == features.shape[1:]
         and model.source.reference.shape[:2] == window.shape[:2]
         and all(x.shape == (3, len(model.plan.inputs)) for x in model.limits)

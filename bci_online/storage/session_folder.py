@@ -8,6 +8,7 @@ import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
@@ -62,6 +63,7 @@ class Description(Settings):
     channels: tuple[str, ...]
     recording: str  # relative to the folder, or absolute for a replay
     model_sha256: str | None
+    trained_on: bool  # whether the model was trained on the replayed recording
     versions: dict[str, str]
 
 
@@ -97,6 +99,7 @@ class SessionFolder:
             raise InputError(
                 f"Cannot write in {path} ({error.strerror}). Give --out another folder."
             ) from error
+        _versions()  # slow, so look them up before an amplifier is waiting to be read
         return folder
 
     @classmethod
@@ -109,6 +112,7 @@ class SessionFolder:
         *,
         model_path: Path | None = None,
         replayed: Path | None = None,
+        trained_on: bool = False,
     ) -> "SessionFolder":
         """Start in a reserved folder. A copy of the model lets it stand on its own."""
         folder = cls(path)
@@ -125,6 +129,7 @@ class SessionFolder:
             channels=info.channels,
             recording=str(replayed.resolve()) if replayed else "eeg.bdf",
             model_sha256=digest,
+            trained_on=trained_on,
             versions=_versions(),
         )
         (folder.path / "config.toml").write_text(as_toml(config), encoding="utf-8")
@@ -208,6 +213,7 @@ class SessionFolder:
         return document
 
 
+@cache
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version(), "system": platform.system()}
     for name in _PACKAGES:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
@@ -23,7 +23,7 @@ class SignalPlan(Settings):
     """What calibration fixed about the signal. The model file stores it."""
 
     channels: tuple[str, ...] = Field(min_length=1, max_length=MAX_CHANNELS)
-    reference: Literal["none", "average"] | tuple[str, ...]
+    reference: Literal["none", "average"] | Annotated[tuple[str, ...], Field(min_length=1)]
     bands: tuple[tuple[float, float], ...] = Field(min_length=1, max_length=MAX_BANDS)
     filter_order: int = Field(ge=1, le=8)
     notch: tuple[PositiveFloat, ...] = Field(max_length=8)

@@ -143,9 +143,12 @@ def test_the_assisted_hit_rate_stands_beside_the_sham_rate_even_after_a_crash(
     assert f"{percent(summary['accuracy'])} cue-blind accuracy" in text
 
 
-def test_replaying_the_calibration_recording_is_called_no_test(days, trained, tmp_path):
+@pytest.mark.parametrize("method", ["botda-s", "ea"])
+def test_replaying_the_calibration_recording_is_called_no_test(days, tmp_path, caplog, method):
+    calibrate(days[0], None, tmp_path / "model", overrides=[f"adaptation.method={method}"])
     renamed = shutil.copy(days[0], tmp_path / "another name.bdf")
-    replay(renamed, trained, tmp_path / "out")
+    replay(renamed, tmp_path / "model", tmp_path / "out")
+    assert "its accuracy is no test" in caplog.text
     assert "no test of it" in Page(write_session_report(tmp_path / "out")).text
 
 

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import shutil
 import subprocess
 import sys
 
@@ -48,6 +49,13 @@ def test_a_report_that_cannot_be_written_costs_neither_the_model_nor_another_fil
     assert (status, "No report was written" in said) == (0, True)
     assert (tmp_path / "model-report.html").read_text() == "my notes"
     assert load_model(tmp_path / "model.bci").classes == ("left", "right")
+
+
+def test_a_copy_of_a_recording_is_trained_on_once(cli, days, tmp_path):
+    copy = shutil.copy(days[0], tmp_path / "copy.bdf")
+    status, _, said = cli("calibrate", days[0], copy, "--out", tmp_path / "model")
+    assert (status, "same signal" in said) == (0, True)
+    assert load_model(tmp_path / "model").calibration.recordings == ("day1.bdf",)
 
 
 def test_a_model_no_better_than_chance_gets_a_warning(cli, days, tmp_path):

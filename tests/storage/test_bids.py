@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 import subprocess
+import sysconfig
 from datetime import datetime
 
 import mne
@@ -253,7 +254,7 @@ def test_a_failure_leaves_no_half_session(live, root, cli, monkeypatch):
 
 
 def test_the_bids_validator_finds_no_error(live, replayed, tmp_path, root, cli, monkeypatch):
-    if not (validator := shutil.which("bids-validator-deno")):
+    if not (validator := shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts"))):
         pytest.skip("needs the BIDS validator: pip install bids-validator-deno")
     mne.io.read_raw(live / "eeg.bdf", verbose="error").save(tmp_path / "a_raw.fif", verbose="error")
     converted = folder_of(tmp_path / "converted", tmp_path / "a_raw.fif")

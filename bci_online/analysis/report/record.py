@@ -97,8 +97,5 @@ class SessionRecord:
         """Whether the model was trained on this very recording."""
         if self.description.kind != "replay" or not self.model:
             return False
-        if not self.config.adaptation.aligns and not self.model.config.adaptation.aligns:
-            return repeats_calibration(self.model, self.features[0])
-        # Alignment changes the features, which leaves the name. Live recordings all share one.
-        name = self.description.source
-        return name != "eeg.bdf" and name in self.model.calibration.recordings
+        # The features also give away a cropped or converted copy, unless alignment changed them.
+        return self.description.trained_on or repeats_calibration(self.model, self.features[0])
