@@ -19,7 +19,7 @@ _MAX_STEPS = 80
 # On the gain that the last step promised, in units of reg + eta. From a warm start Newton's method
 # converges quadratically, so that far less is left after the step.
 _TOLERANCE, _WARM_TOLERANCE = 1e-6, 1e-4
-_LEAST_FACTOR = 0.05  # an entry that overshoots toward zero takes many steps to come back
+_LEAST_FACTOR = 0.3  # an entry that overshoots toward zero takes many steps to come back
 _FLOOR = 1e-100  # its square is still a normal number
 
 

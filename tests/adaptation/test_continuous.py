@@ -1,14 +1,17 @@
 """Cue-less decoding of sliding windows."""
 
+from contextlib import closing
 from typing import get_args
 
 import numpy as np
 import pytest
 
-from bci_online import replay
+from bci_online import load_config, replay
 from bci_online.adaptation.continuous import ContinuousDecoder
 from bci_online.adaptation.settings import AdaptationSettings, ContinuousSettings, Method
+from bci_online.session.outputs import Outputs
 from bci_online.storage.tables import read_table
+from drivers.lsl_streams import load_pylsl
 from tests.adaptation.simulated import DRIFT, calibrated, projected, session
 from tests.signals import Signal
 
@@ -92,3 +95,17 @@ def test_a_recording_without_cues_is_decoded_at_the_configured_rate(days, traine
     ]
     assert len(hits) > 35
     assert np.mean(hits) > 0.7
+
+
+def test_windows_reach_an_lsl_listener_with_their_labels():
+    config = load_config("motor-imagery", ["continuous.enabled=true"])
+    with closing(Outputs(config, ("left", "right"), lsl=True, command=False)) as outputs:
+        pylsl = load_pylsl()
+        [found] = pylsl.resolve_byprop("source_id", f"{outputs.source_id}-continuous", timeout=30)
+        inlet = pylsl.StreamInlet(found, recover=False)
+        inlet.open_stream(30)
+        assert inlet.info(30).get_channel_labels() == ["left", "right", "active"]
+        outputs.publish_window([0.5, 0.5], None)
+        outputs.publish_window([0.25, 0.75], 1)
+        assert [inlet.pull_sample(30)[0] for _ in range(2)] == [[0.5, 0.5, 0], [0.25, 0.75, 2]]
+        inlet.close_stream()
