@@ -43,8 +43,9 @@ def solve(
     reg: float,
     eta: float,
     start: Array | None = None,
+    boost: Array | None = None,
 ) -> Solution:
-    """Return the plan, from `start` if given.
+    """Return the plan, from `start` and with a similar plan's `sinkhorn.boost_at` if given.
 
     The potential prices the columns for a further row that belongs to no class.
     """
@@ -55,7 +56,8 @@ def solve(
         start = sinkhorn.solve(cost, rows, columns, reg + eta / np.sqrt(len(rows))).plan
     start = np.maximum(start, _FLOOR)
     start *= (rows / start.sum(axis=1))[:, None]
-    boost = sinkhorn.boost_at(start)
+    if boost is None:
+        boost = sinkhorn.boost_at(start)
     plan = _project(start, rows, columns, boost)
     value = problem.value(plan)
     for _ in range(_MAX_STEPS):
@@ -160,11 +162,12 @@ def _eliminate(
     n_rows, size, n_columns = coupling.shape
     blocks = totals.T.dot(_block_pattern(size)).reshape(n_columns, size, size)
     if totals.size <= n_rows:
-        flat = coupling.reshape(n_rows, -1) / np.sqrt(diagonal)[:, None]
-        system = flat.T.dot(flat)
+        flat = coupling.reshape(n_rows, -1)
+        scaled = flat * (1 / diagonal)[:, None]
+        system = flat.T.dot(scaled)
         np.einsum("kjlj->jkl", system.reshape(size, n_columns, size, n_columns))[:] -= blocks
         unknowns = np.asarray(np.linalg.solve(system, -targets.ravel()), float)
-        return -coupling.reshape(n_rows, -1).dot(unknowns) / diagonal, unknowns.reshape(size, -1)
+        return -scaled.dot(unknowns), unknowns.reshape(size, -1)
     by_column = np.ascontiguousarray(coupling.T)
     inverses = np.linalg.inv(blocks)
     reduced = (inverses @ by_column).reshape(-1, n_rows)

@@ -14,6 +14,7 @@ from bci_online.adaptation.settings import AdaptationSettings, TransportSettings
 from bci_online.decoding.base import Array, Decoder, Labels
 
 _JOIN_TOLERANCE = 1e-5  # on misplaced mass; a decision waits for this solve
+_BOOST_USES = 8  # a plan changes little in so few trials
 
 
 class Moved(NamedTuple):
@@ -146,6 +147,7 @@ class BotdaGl(Transport):
 
     grouped = True
     _given: sinkhorn.Solution | None = None  # with the row of the last `move_given_cue`
+    _boost_uses = 0
 
     def move_given_cue(self, features: Array, cue: int) -> Moved:
         """Transport a trial with its own class. The result is no measure of decoding."""
@@ -170,4 +172,9 @@ class BotdaGl(Transport):
         rows, terms = self._masses_of(cues), (self._reg, self.choice.group_lasso * self._unit)
         assert rows is not None  # the set had masses without the new trials
         start = None if known is None else group_lasso.extend(known, cost, cues, *terms)
-        return group_lasso.solve(cost, cues, rows, self.choice.anchors.masses, *terms, start)
+        columns, boost = self.choice.anchors.masses, None
+        if known is not None and len(known) > len(columns):  # it is then indexed by anchor
+            if self._boost_uses % _BOOST_USES == 0:
+                self._boost = sinkhorn.boost_at(known)
+            boost, self._boost_uses = self._boost, self._boost_uses + 1
+        return group_lasso.solve(cost, cues, rows, columns, *terms, start, boost)
