@@ -19,6 +19,7 @@ _DEGREES_CLOCKWISE = {"right": 0, "down": 90, "left": 180, "up": 270}
 _DOT_RADIUS = 0.025
 _PATCH_SIDE = 0.08
 _BLUE = "#0050e6"
+_CORNER_PX = (80, 220)  # of a small window: over the console's traces, not its decisions
 
 
 def screen_problem(number: int, n_monitors: int) -> str | None:
@@ -46,6 +47,7 @@ class Screen:
             logging.console.setLevel(logging.ERROR)
             self._window = visual.Window(
                 size=settings.size,
+                pos=_CORNER_PX if not settings.fullscreen and settings.size[0] <= 480 else None,
                 fullscr=settings.fullscreen,
                 screen=settings.screen,
                 allowGUI=not settings.fullscreen,

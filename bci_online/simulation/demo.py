@@ -23,7 +23,7 @@ _SHORTENED = [
     "adaptation.warmup_trials=8",
     "protocol.time_scale=0.3",
     "display.fullscreen=false",
-    "display.size=[640, 480]",
+    "display.size=[400, 300]",
 ]
 
 
@@ -61,10 +61,10 @@ class RigDemo(_Demo):
         with VirtualRig(_participant(day=1), _CLASSES, task_s=_TASK_S) as rig:
             overrides = _PARTICIPANT + _SHORTENED + self.overrides + rig.overrides
             path = self.folder / MODEL
-            model = calibrate_live(_PRESET, path, overrides=overrides, trials=20, view=self.view)
+            model = calibrate_live(_PRESET, path, overrides=overrides, trials=30, view=self.view)
         return model, calibration_folder(path) / "eeg.bdf"
 
     def day_two(self) -> None:
         with VirtualRig(_participant(day=2), _CLASSES, task_s=_TASK_S) as rig:
             model, session = self.folder / MODEL, self.folder / SESSION
-            run(model, session, overrides=rig.overrides, trials=24, view=self.view)
+            run(model, session, overrides=rig.overrides, trials=34, view=self.view)
