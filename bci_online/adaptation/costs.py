@@ -26,6 +26,9 @@ def cost_unit(cost: Array) -> float:
 
 def euclidean(features: Array, anchors: Array) -> Array:
     """Return squared distances, (trials, anchors)."""
+    if len(features) == 1:  # SciPy's checks take longer than one trial's sums
+        offsets = anchors - features
+        return np.vecdot(offsets, offsets)[None]
     return cdist(features, anchors, "sqeuclidean")
 
 

@@ -5,6 +5,7 @@ marginals. The problem is smooth and strictly convex, so Newton's method needs a
 the previous trial's plan. Each step is projected back onto the marginals by `sinkhorn.solve`.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -55,7 +56,7 @@ def solve(
     if start is None:  # the group term spreads a row much as more entropy would
         start = sinkhorn.solve(cost, rows, columns, reg + eta / np.sqrt(len(rows))).plan
     start = np.maximum(start, _FLOOR)
-    start *= (rows / start.sum(axis=1))[:, None]
+    start *= (rows / start.dot(np.ones(len(columns))))[:, None]
     if boost is None:
         boost = sinkhorn.boost_at(start)
     plan = _project(start, rows, columns, boost)
@@ -92,12 +93,13 @@ def extend(plan: Array, cost: Array, labels: Labels, reg: float, eta: float) -> 
         per_mass = max(eta / reg, 1e-9) / np.sqrt(np.vecdot(shares.T, shares.T))
         stiffness, mass = shares[nearest] * per_mass, shares[nearest].sum()
         level = np.log(stiffness) + stiffness - extra[nearest] / reg
-        level += np.log(stiffness.max()) + stiffness.max() - level.max()
+        peak = stiffness.max()
+        level += math.log(peak) + peak - level.max()
         for _ in range(2):  # find the row's own price, which gives it its mass
             stiffness = wrightomega(level)
             row = stiffness / per_mass
             total = row.sum()
-            level += np.log(mass / total) * total / row.dot(1 / (1 + stiffness))
+            level += math.log(mass / total) * total / row.dot(1 / (1 + stiffness))
         rows.append((wrightomega(level) / per_mass)[None])
     return np.concatenate(rows)
 
@@ -133,16 +135,19 @@ def _newton_step(problem: _Problem, plan: Array) -> tuple[Array, Array, float, A
     stiffness += 1e-30
     softness = 1 / (1 + stiffness)
     give = plan * softness  # the inverse of the Hessian's diagonal
-    row_give = give.sum(axis=1)
+    row_give = give.dot(np.ones(give.shape[1]))
     gradient = np.log(plan)
     gradient += problem.cost
     gradient += stiffness
     gradient -= (np.vecdot(give, gradient) / row_give)[:, None]
     pull = give * stiffness
     # Unknowns of a column: its price, then the relative growth of each class's norm.
-    totals = np.concatenate([give.sum(axis=0)[None], members.dot(pull)])
-    targets = np.concatenate([(give * gradient).sum(axis=0)[None], members.dot(pull * gradient)])
-    coupling = np.concatenate([give[:, None], members.T[:, :, None] * pull[:, None]], axis=1)
+    every = np.ones((1, len(plan)))
+    totals = np.concatenate([every.dot(give), members.dot(pull)])
+    targets = np.concatenate([every.dot(give * gradient), members.dot(pull * gradient)])
+    coupling = np.zeros((len(plan), *totals.shape))
+    coupling[:, 0] = give
+    coupling[np.arange(len(plan)), members.argmax(axis=0) + 1] = pull
     row_prices, unknowns = _eliminate(row_give, coupling, totals, targets)
     prices, growth = unknowns[0], members.T.dot(unknowns[1:])
     gradient -= row_prices[:, None]
