@@ -73,6 +73,13 @@ def test_bad_recordings_are_named_and_the_other_results_kept(cli, folder, tmp_pa
     assert len(json.loads((out / "evaluation.json").read_text())["failures"]) == 2
 
 
+def test_results_are_kept_when_nobody_reads_the_output(spawn, folder, tmp_path):
+    process = spawn("evaluate", folder, *QUICK, "--people=1", "--methods=none", "--out", tmp_path)
+    process.stdout.close()  # as `| head` does
+    process.wait()
+    assert [row["method"] for row in read_table(tmp_path / "summary.tsv")] == ["none"]
+
+
 def test_names_stay_text_in_tables_and_figures(cli, folder, tmp_path):
     config, out = tmp_path / "=$^$.toml", tmp_path / "out"
     config.write_text('extends = "motor-imagery"')

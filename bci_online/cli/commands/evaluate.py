@@ -81,9 +81,11 @@ def command(
         jobs=jobs,
         scheduler=scheduler,
     )
-    print(describe(study), flush=True)
-    if out:
-        write_results(study, out)
+    try:  # neither a closed pipe nor a full disk may take both copies of the results
+        if out:
+            write_results(study, out)
+    finally:
+        print(describe(study), flush=True)
     print(f"Tables and figures: {out}" if out else "Add --out DIR for tables and figures.")
     if study.failures:
         raise RunError("The results are incomplete: see the lines that start with FAILED.")
