@@ -69,7 +69,7 @@ class ConsoleWindow(QWidget):
         self.question.buttonClicked.connect(self._answered)
         # Old figures must not pass for present ones when the session's own process hangs.
         self._silence = QTimer(self)
-        self._silence.timeout.connect(lambda: self.state.say("NO NEWS FROM THE SESSION", "alarm"))
+        self._silence.timeout.connect(self._report_silence)
 
         left = QVBoxLayout()
         left.addWidget(self.signal_panel, 1)
@@ -202,6 +202,9 @@ class ConsoleWindow(QWidget):
             shortcut = QShortcut(QKeySequence(key), self)
             shortcut.setAutoRepeat(False)
             shortcut.activated.connect(action)
+
+    def _report_silence(self) -> None:
+        self.state.say("NO NEWS FROM THE SESSION", "alarm")
 
     def _answered(self, button: object) -> None:
         if button is self.confirm:

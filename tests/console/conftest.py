@@ -1,3 +1,4 @@
+import gc
 from types import SimpleNamespace
 
 import pytest
@@ -20,6 +21,16 @@ def qapp(xvfb):
     apply_style(application)
     yield application
     sip.delete(application)
+
+
+@pytest.fixture(autouse=True)
+def windows_end_with_their_test():
+    """Else their timers fire in later tests, and any thread may collect what Qt still uses."""
+    from PyQt5.QtCore import QCoreApplication, QEvent
+
+    yield
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()
 
 
 @pytest.fixture(scope="session")
