@@ -21,6 +21,7 @@ from bci_online.session.decider import Decider
 from bci_online.session.replay import replay
 from bci_online.session.trials import RecordedTrials, read_trials
 from bci_online.streaming.trials import Window
+from benchmarks.table import Row, print_table
 
 PUBLISHED, TUNED = "motor-imagery", "motor-imagery-tuned"
 ROWS = {
@@ -96,7 +97,7 @@ def _accuracy(paths: dict[int, Path], preset: str, keys: Sequence[str], split: S
     return float(np.mean(scores))
 
 
-def ablation() -> list[tuple[str, str, str]]:
+def ablation() -> list[Row]:
     """Return rows of pipeline, accuracy on sessions 1-3, and accuracy on sessions 4 and 5."""
     rows = []
     for name, row in ROWS.items():
@@ -106,7 +107,7 @@ def ablation() -> list[tuple[str, str, str]]:
     return rows
 
 
-def measure() -> list[tuple[str, str, str]]:
+def measure() -> list[Row]:
     """Return rows of measure, target and result."""
     [published] = replayed(PUBLISHED, [], TEST, "accuracy")
     tuned, unadapted = replayed(TUNED, [], TEST, "accuracy", "unadapted_accuracy")
@@ -127,5 +128,4 @@ def _mean_and_each(scores: Sequence[float] | np.ndarray) -> str:
 
 
 if __name__ == "__main__":
-    for row in [*measure(), ("Pipeline", "Sessions 1-3", "Sessions 4-5 (by person)"), *ablation()]:
-        print(*row, sep=" | ")
+    print_table([*measure(), ("Pipeline", "Sessions 1-3", "Sessions 4-5 (by person)"), *ablation()])

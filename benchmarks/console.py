@@ -24,6 +24,7 @@ from bci_online.session.runtime import Session, View
 from bci_online.simulation.participant import Participant
 from bci_online.simulation.recordings import simulate_recording
 from bci_online.storage.session_folder import SessionFolder
+from benchmarks.table import Row, print_table
 from drivers.errors import RunError
 from drivers.loopback import confine_lsl
 
@@ -111,7 +112,7 @@ def draw(setup: Setup, updates: list[Update]) -> tuple[str, str]:
     return size, f"{frames / wall_s:.0f} a second, on {cpu_s / wall_s:.0%} of a core"
 
 
-def measure() -> list[tuple[str, str, str]]:
+def measure() -> list[Row]:
     """Return rows of measure, target and result."""
     if reason := why_no_window():
         return [("Console", "", f"not measured. {reason}; use xvfb-run")]
@@ -152,5 +153,4 @@ def measure() -> list[tuple[str, str, str]]:
 
 
 if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")
+    print_table(measure())

@@ -1,4 +1,4 @@
-"""Every kind of decoder on real EEG, and what transport does for a person who never calibrated.
+"""Every kind of decoder on real EEG.
 
 Needs BCI Competition IV set 2b in $BCI_ONLINE_DATA/bci-iv-2b, as sub-NN_ses-N.bdf. Models are
 trained on sessions 1-3 and tested on session 4, with the `motor-imagery` preset.
@@ -21,8 +21,8 @@ from bci_online.session.calibration import fit_model
 from bci_online.session.trials import RecordedTrials, read_trials
 from bci_online.storage.model import Model, save_model
 from bci_online.storage.session_folder import SessionFolder
+from benchmarks.table import Row, print_table
 
-Row = tuple[str, str, str]
 Person = tuple[list[RecordedTrials], RecordedTrials]  # sessions 1-3, and session 4
 Results = dict[str, Played]  # by adaptation
 
@@ -73,7 +73,7 @@ def means(results: Sequence[Results]) -> str:
     )
 
 
-def own_calibration(folder: Path, kind: str) -> Iterator[Row]:
+def measure_kind(folder: Path, kind: str) -> Iterator[Row]:
     people = read_people(folder, kind)
     models, train_s, results = zip(
         *(train_and_test(person, [f"decoder.kind={kind}"]) for person in people.values()),
@@ -97,19 +97,6 @@ def own_calibration(folder: Path, kind: str) -> Iterator[Row]:
     )
 
 
-def other_peoples_calibration(folder: Path) -> Iterator[Row]:
-    people = list(read_people(folder, "dwt-forest").values())
-    for selection in ("none", "som"):
-        overrides = ["decoder.kind=dwt-forest", f"decoder.forest.selection={selection}"]
-        results = []
-        for own, test in people:
-            others = [
-                session for training, _ in people if training is not own for session in training
-            ]
-            results.append(train_and_test((others, test), overrides)[-1])
-        yield f"dwt-forest from other people, selection {selection}", "none set", means(results)
-
-
 def measure() -> list[Row]:
     """Return rows of measure, target and result."""
     folder = Path(os.environ.get("BCI_ONLINE_DATA", ""), "bci-iv-2b")
@@ -118,10 +105,8 @@ def measure() -> list[Row]:
     import torch  # noqa: F401  # only a library that is loaded can be held to one thread
 
     with threadpool_limits(1):
-        rows = [row for kind in KINDS for row in own_calibration(folder, kind)]
-        return [*rows, *other_peoples_calibration(folder)]
+        return [row for kind in KINDS for row in measure_kind(folder, kind)]
 
 
 if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")
+    print_table(measure())

@@ -23,8 +23,8 @@ from bci_online.decoding.folds import balanced_accuracy, inner_folds
 from bci_online.decoding.lda import fit_lda
 from bci_online.decoding.settings import ElmSettings
 from bci_online.session.trials import read_trials
+from benchmarks.table import Row, print_table
 
-Row = tuple[str, str, str]
 Trials = tuple[Array, Labels]
 Split = tuple[Trials, Trials]  # training, then test
 
@@ -157,5 +157,4 @@ def measure() -> list[Row]:
 
 
 if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")
+    print_table(measure())

@@ -1,6 +1,7 @@
 """How much of assisted feedback's hit rate is the cue: set 2b, train on session 3, replay 4."""
 
 from benchmarks.ablation import PUBLISHED, replayed
+from benchmarks.table import Row, print_table
 
 SELECTIONS = {
     "20 subsets, 7 values (the default)": [],
@@ -17,7 +18,7 @@ SCORES = {
 }
 
 
-def measure() -> list[tuple[str, str, str]]:
+def measure() -> list[Row]:
     """Return rows of measure, target and result."""
     rows = []
     for name, overrides in SELECTIONS.items():
@@ -29,5 +30,4 @@ def measure() -> list[tuple[str, str, str]]:
 
 
 if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")
+    print_table(measure())

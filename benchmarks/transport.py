@@ -17,6 +17,7 @@ from bci_online.adaptation.settings import AdaptationSettings
 from bci_online.adaptation.sinkhorn import import_pot
 from bci_online.adaptation.transport import BotdaGl, BotdaS, Transport
 from bci_online.decoding.csp_lda import CspLda
+from benchmarks.table import Row, print_table
 
 TIMED_TRIALS = 41
 
@@ -85,7 +86,7 @@ def medians_ms(*rivals: Callable[[], None]) -> list[float]:
     return np.median(times_ms, axis=0).tolist()
 
 
-def measure() -> list[tuple[str, str, str]]:
+def measure() -> list[Row]:
     """Return rows of measure, target and result."""
     rows = []
     with threadpool_limits(1):
@@ -119,5 +120,4 @@ def measure() -> list[tuple[str, str, str]]:
 
 
 if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")
+    print_table(measure())
