@@ -89,7 +89,7 @@ def measure() -> list[Row]:
         rows = SessionFolder(folder / "session").trials()
     hours = np.array_split([row.latency_ms for row in rows if row.latency_ms is not None], HOURS)
     early_ms, late_ms = np.median(hours[0]), np.median(hours[-1])
-    early_mib, late_mib = memory_mib[len(memory_mib) // HOURS - 1], memory_mib[-1]
+    hourly_mib = [hour[-1] for hour in np.array_split(memory_mib, HOURS)]
     return [
         (
             f"{HOURS} h at {SPEED} times real time, {faults.count('outlet')} disconnections, "
@@ -102,7 +102,8 @@ def measure() -> list[Row]:
         (
             "Memory, end of the last hour against the first",
             "flat",
-            f"{late_mib / early_mib:.2f} times ({late_mib:.0f} against {early_mib:.0f} MiB)",
+            f"{hourly_mib[-1] / hourly_mib[0]:.2f} times "
+            f"(by hour: {', '.join(f'{mib:.0f}' for mib in hourly_mib)} MiB)",
         ),
         (
             f"Median latency, last hour against the first ({len(rows):,} trials in all)",
