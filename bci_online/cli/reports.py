@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from bci_online.storage.folder import calibration_report_path
 from bci_online.storage.model import Model
 
 log = logging.getLogger(__name__)
@@ -24,9 +25,7 @@ def calibration_report(model: Model, path: Path, recordings: Sequence[Path]) -> 
     def write() -> Path:
         from bci_online.analysis.report import write_calibration_report
 
-        return write_calibration_report(
-            model, path.with_name(f"{path.stem}-report.html"), recordings
-        )
+        return write_calibration_report(model, calibration_report_path(path), recordings)
 
     return _attempt(write)
 

@@ -12,7 +12,7 @@ def check_folder(path: Path | str, mend: str = "Give --out a new or empty folder
         raise InputError(f"{path} is a file. {mend}")
     if path.is_dir() and any(path.iterdir()):
         raise InputError(f"{path} is not empty, and nothing is overwritten. {mend}")
-    return path
+    return path if path.exists() else _check_parents(path)
 
 
 def claim_folder(path: Path | str) -> Path:
@@ -32,6 +32,14 @@ def check_new_file(path: Path | str) -> Path:
     path = Path(path)
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists, and nothing is overwritten. Choose another name.")
+    return _check_parents(path)
+
+
+def calibration_report_path(model: Path) -> Path:
+    return model.with_name(f"{model.stem}-report.html")
+
+
+def _check_parents(path: Path) -> Path:
     parent = next(parent for parent in path.absolute().parents if parent.exists())
     if not parent.is_dir():
         raise InputError(f"Cannot create {path}: {parent} is a file. Choose another place.")

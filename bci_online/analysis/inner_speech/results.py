@@ -12,7 +12,7 @@ from bci_online.analysis.inner_speech.pipeline import Processed, process
 from bci_online.analysis.inner_speech.protocol import ANSWERS, CONDITIONS, CUES, EPOCH_S
 from bci_online.analysis.inner_speech.report import render_report
 from bci_online.analysis.inner_speech.settings import PreprocessSettings
-from bci_online.storage.folder import check_folder, check_new_file, claim_folder
+from bci_online.storage.folder import check_folder, claim_folder
 from bci_online.storage.tables import MISSING, TableWriter
 from drivers.errors import RunError
 from drivers.recording import read_recording
@@ -29,7 +29,7 @@ def preprocess(
 ) -> dict[str, Any]:
     """Process one inner-speech session into `out`, which is new or empty; return the summary."""
     file = read_recording(recording)
-    check_new_file(check_folder(out) / "summary.json")  # now, not after a minute of work
+    check_folder(out)  # now, not after a minute of work
     with mne.use_log_level("error"):
         done = process(file, settings or PreprocessSettings(), progress)
         rows = _event_rows(done, file.info.rate_hz)

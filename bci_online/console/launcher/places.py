@@ -8,6 +8,8 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
+from bci_online.storage.folder import calibration_report_path
+
 MODEL_SUFFIX = ".bci"
 
 _LONGEST_NAME = 40
@@ -51,11 +53,7 @@ def results(folder: Path) -> list[Path]:
 
 
 def report_of(result: Path) -> Path:
-    return (
-        result / "report.html"
-        if result.is_dir()
-        else result.with_name(f"{result.stem}-report.html")
-    )
+    return result / "report.html" if result.is_dir() else calibration_report_path(result)
 
 
 def _matching(folder: Path, pattern: str) -> list[Path]:
