@@ -9,18 +9,17 @@ import os
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from bci_online.analysis.evaluation.playback import play
+from bci_online.analysis.evaluation.rows import make_rows
 from bci_online.config.load import load_config
 from bci_online.session.calibration import calibrate, fit_model
-from bci_online.session.decider import Decider
 from bci_online.session.replay import replay
 from bci_online.session.trials import RecordedTrials, read_trials
-from bci_online.streaming.trials import Window
 from benchmarks.table import Row, print_table
 
 PUBLISHED, TUNED = "motor-imagery", "motor-imagery-tuned"
@@ -78,23 +77,13 @@ def _trials(path: Path, preset: str) -> RecordedTrials:
 
 def _accuracy(paths: dict[int, Path], preset: str, keys: Sequence[str], split: Split) -> float:
     """Decide as replay does, on trials that are cut once for all rows."""
-    config = load_config(preset, [f"adaptation.{key}" for key in keys])
-    model = fit_model(
-        [_trials(paths[n], preset) for n in split[0]], config, {}, cross_validate=False
-    )
-    scores = []
-    for session in (_trials(paths[n], preset) for n in split[1]):
-        decider, hits = Decider(model, config, session.info.rate_hz), []
-        for trial in session.trials:
-            if decider.spatial_filters is not None and isinstance(trial.window, Window):
-                values = decider.spatial_filters @ trial.window.values
-                trial = replace(trial, window=replace(trial.window, values=values))
-            decision = decider.decide(trial)
-            decider.learn(trial)
-            if decision.status == "ok":
-                hits.append(decision.decoded == decision.cue)
-        scores.append(np.mean(hits))
-    return float(np.mean(scores))
+    overrides = [f"adaptation.{key}" for key in keys]
+    config = load_config(preset, overrides)
+    (row,) = make_rows([preset], None, config.adaptation.method, overrides)
+    training, tests = ([_trials(paths[n], preset) for n in sessions] for sessions in split)
+    model = fit_model(training, config, {}, cross_validate=False)
+    first = training[0].windows, training[0].labels
+    return float(np.mean([play(row, model, first, [test]).accuracy for test in tests]))
 
 
 def ablation() -> list[Row]:
