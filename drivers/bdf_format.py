@@ -16,9 +16,8 @@ ANNOTATION_LABEL = "BDF Annotations"
 GAP_TEXT = "BAD_gap {lost} samples lost"
 GAP_PATTERN = re.compile(r"BAD_gap (\d{1,15}) samples lost")
 PADDING_TEXT = "BAD_padding"  # from here on, samples only fill the last record
-NO_SAMPLES = (
-    f"+0\x14\x14\x00+0\x14{PADDING_TEXT}\x14\x00".encode()
-)  # a stand-in record's annotations
+# The annotations of the record that stands in until the first real one is written.
+NO_SAMPLES = f"+0\x14\x14\x00+0\x14{PADDING_TEXT}\x14\x00".encode()
 
 TRANSDUCERS: dict[ChannelKind, str] = {
     "eeg": "Scalp electrode",

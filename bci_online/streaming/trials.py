@@ -98,7 +98,8 @@ class TrialCutter:
     @property
     def earliest_end_sample(self) -> int:
         """The soonest that a trial can end: one under way, or one whose cue is the next sample."""
-        return min(self.next_end_sample or self.position + self._end, self.position + self._end)
+        uncued = self.position + self._end
+        return min(self.next_end_sample or uncued, uncued)
 
     def push(self, block: Block, *, skipped: int = 0) -> Iterator[Trial]:
         """Take the next block; `skipped` samples before it have indices but never came."""

@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
@@ -15,6 +14,7 @@ from bci_online.cli.views import choose_view
 from bci_online.console.view import ConsoleView
 from bci_online.session.runtime import Session
 from drivers.recording import open_recording
+from tests.signals import wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals")
 
@@ -97,7 +97,5 @@ time.sleep(200)
         except psutil.NoSuchProcess:
             return True
 
-    deadline = time.monotonic() + 30
-    while not is_gone() and time.monotonic() < deadline:
-        time.sleep(0.05)
+    wait_for(is_gone, patience_s=30)
     assert is_gone()
