@@ -26,7 +26,7 @@ from bci_online.simulation.recordings import simulate_recording
 from bci_online.storage.session_folder import SessionFolder
 from benchmarks.table import Row, print_table
 from drivers.errors import RunError
-from drivers.loopback import confine_lsl
+from drivers.lsl.loopback import confine_lsl
 
 TRIALS, UNTIMED_TRIALS, ROUNDS = 50, 20, 2  # the first trials pass while the window opens
 TRIAL_S = 0.6

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.bdf_format import Layout
-from drivers.recording import read_recording
+from drivers.files.bdf_format import Layout
+from drivers.files.recording import read_recording
 from drivers.source import MICROVOLTS_PER_BIT, Block
 
 _LABEL = "EXG8"

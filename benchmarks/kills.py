@@ -13,8 +13,8 @@ from bci_online.simulation.participant import Participant
 from benchmarks.bench import live_session, scratch, simulate
 from benchmarks.counted import CountedLoop
 from benchmarks.table import Row
-from drivers.actiview_frames import block_samples
-from drivers.actiview_server import ActiViewServer
+from drivers.biosemi.actiview_frames import block_samples
+from drivers.mocks.actiview_server import ActiViewServer
 
 RATE_HZ, KILLS, LONGEST_S = 2048, 100, 6.0
 

@@ -18,7 +18,7 @@ from bci_online import calibrate
 from bci_online.simulation.participant import Participant
 from benchmarks.bench import TRIAL_S, live_session, python, scratch, simulate
 from benchmarks.table import Row
-from drivers.recording import read_recording
+from drivers.files.recording import read_recording
 
 RATE_HZ, CHUNK = 2048, 16
 CALIBRATION_TRIALS, WARMUP_TRIALS, TIMED_TRIALS = 120, 20, 100

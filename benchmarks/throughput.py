@@ -15,8 +15,8 @@ from bci_online.storage.session_folder import SessionFolder
 from benchmarks.bench import finish, live_session, scratch, simulate
 from benchmarks.counted import CountedLoop, audit
 from benchmarks.table import Row
-from drivers.actiview_frames import block_samples
-from drivers.actiview_server import ActiViewServer
+from drivers.biosemi.actiview_frames import block_samples
+from drivers.mocks.actiview_server import ActiViewServer
 
 RATE_HZ, LENGTH_S = 16384, 600
 SENSORS = 15  # with 256 + 8 electrodes and Status, a frame of 280

@@ -1,4 +1,4 @@
-"""One connection to a live peer. `drivers.live` joins successive links into one Source."""
+"""One connection to a live peer. `drivers.live.source` joins successive links into one Source."""
 
 from typing import NamedTuple, Protocol
 

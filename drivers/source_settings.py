@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from drivers.caps import CAPS, EXG, SENSORS
+from drivers.biosemi.caps import CAPS, EXG, SENSORS
 from drivers.settings import MAX_CHANNELS, MAX_RATE_HZ, Settings
 
 

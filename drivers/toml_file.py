@@ -71,14 +71,14 @@ def _decode(content: bytes, path: Path) -> str:
         return content.decode("cp1252")
 
 
-def validated(model: type[Model], table: Any, origin: str) -> Model:
+def validated(model: type[Model], table: Any, origin: str, **context: Any) -> Model:
     """Validate, or raise one error that names each bad key, its value and what is allowed."""
     try:
-        return model.model_validate(table)
+        return model.model_validate(table, context=context)
     except ValidationError as error:
         problems: dict[str, list[str]] = {}
         for detail in error.errors():
-            key, owner = _locate(model, table, detail["loc"])
+            key, owner = _locate(model, table, detail)
             problems.setdefault(key, []).append(_explain(detail, key, owner))
         # A value that fits no side of a union fails once for each side.
         lines = [
@@ -88,14 +88,13 @@ def validated(model: type[Model], table: Any, origin: str) -> Model:
         raise InputError(f"In {origin}: {'. '.join(lines)}.") from None
 
 
-def _locate(
-    model: type[BaseModel], table: Any, location: tuple[int | str, ...]
-) -> tuple[str, type[BaseModel]]:
+def _locate(model: type[BaseModel], table: Any, detail: Any) -> tuple[str, type[BaseModel]]:
     """Return the dotted key without pydantic's labels for union sides, and the model it is in."""
     parts: list[str] = []
-    for part in location:
+    missing = detail["loc"][-1] if detail["type"] == "missing" else None
+    for part in detail["loc"]:
         field = model.model_fields.get(str(part))
-        if isinstance(table, dict) and (part in table or field):
+        if isinstance(table, dict) and (part in table or field or part == missing):
             table = table.get(part)
         elif isinstance(table, list) and isinstance(part, int) and part < len(table):
             table = table[part]
@@ -108,12 +107,15 @@ def _locate(
     return ".".join(parts), model
 
 
+def unknown_key(key: str, valid: list[str]) -> str:
+    nearest = difflib.get_close_matches(key.lower(), valid, n=1, cutoff=0.5)
+    hint = f"the nearest valid one is {nearest[0]}" if nearest else f"use {', '.join(valid)}"
+    return f"unknown key; {hint}"
+
+
 def _explain(detail: Any, key: str, owner: type[BaseModel]) -> str:
     if detail["type"] == "extra_forbidden":
-        valid = list(owner.model_fields)
-        nearest = difflib.get_close_matches(key.rpartition(".")[2].lower(), valid, n=1, cutoff=0.5)
-        hint = f"the nearest valid one is {nearest[0]}" if nearest else f"use {', '.join(valid)}"
-        return f"unknown key; {hint}"
+        return unknown_key(key.rpartition(".")[2], list(owner.model_fields))
     if detail["type"] == "value_error":
         return str(detail["ctx"]["error"]).rstrip(".")
     if detail["type"] == "missing":

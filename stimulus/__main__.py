@@ -9,8 +9,8 @@ import traceback
 from contextlib import ExitStack, closing
 
 from drivers.errors import InputError
-from drivers.lsl_streams import load_pylsl
-from drivers.triggers.outputs import open_triggers
+from drivers.lsl.streams import load_pylsl
+from drivers.outputs.triggers import open_triggers
 from stimulus.feedback import DecisionInlet
 from stimulus.flip_log import FlipLog
 from stimulus.job import MARKER_STREAM_NAME, Report

@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from drivers.outputs.settings import TriggerSettings
 from drivers.settings import Settings
-from drivers.triggers.settings import TriggerSettings
 from stimulus.schedule import Schedule, build_schedule
 from stimulus.settings import DisplaySettings, ProtocolSettings
 

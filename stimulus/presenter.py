@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from drivers.triggers.outputs import Triggers
+from drivers.outputs.triggers import Triggers
 from stimulus.feedback import DecisionInlet, TrialMatcher
 from stimulus.flip_log import FlipLog
 from stimulus.job import Job, Report

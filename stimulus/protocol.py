@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from drivers.errors import InputError
+from drivers.outputs.triggers import MAX_CODE
 from drivers.settings import Settings
 from drivers.toml_file import read_toml, validated
-from drivers.triggers.outputs import MAX_CODE
 from stimulus.settings import Language
 from stimulus.words import Direction
 

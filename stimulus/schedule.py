@@ -8,7 +8,7 @@ from random import Random
 from typing import Literal, NamedTuple
 
 from drivers.errors import InputError
-from drivers.triggers.outputs import MAX_CODE
+from drivers.outputs.triggers import MAX_CODE
 from stimulus.order import balanced_order
 from stimulus.protocol import Phase, Protocol, Question, Text, in_language, load_protocol
 from stimulus.settings import ProtocolSettings

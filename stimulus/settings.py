@@ -23,6 +23,10 @@ class ProtocolSettings(Settings):
     time_scale: float = Field(default=1.0, gt=0, le=10)
 
 
+class DisplayChoice(Settings):
+    """The keys of `[feedback]` that choose and set the display."""
+
+
 class DisplaySettings(Settings):
     """The participant's screen."""
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import IO, Literal, Self
 
 from drivers.errors import InputError
-from drivers.triggers.outputs import MAX_CODE
+from drivers.outputs.triggers import MAX_CODE
 from stimulus.flip_log import check_log_path
 from stimulus.job import Job, Report
 from stimulus.link import READY

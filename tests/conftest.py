@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from drivers.loopback import confine_lsl
+from drivers.lsl.loopback import confine_lsl
 
 try:
     import PyQt5.QtWidgets  # noqa: F401

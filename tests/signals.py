@@ -9,9 +9,9 @@ import numpy as np
 from bci_online.session.decider import Decider
 from bci_online.session.trials import make_cutter
 from bci_online.storage.session_folder import SessionFolder
-from drivers.bdf_writer import BdfWriter
 from drivers.channels import kind_of
-from drivers.recording import read_recording
+from drivers.files.bdf_writer import BdfWriter
+from drivers.files.recording import read_recording
 from drivers.source import Block, StreamInfo
 
 
@@ -88,9 +88,9 @@ def stored_outcomes(folder):
 
 
 def wait_for(condition, patience_s=120):
-    deadline_s = time.monotonic() + patience_s
+    deadline_s = time.perf_counter() + patience_s
     while not condition():
-        assert time.monotonic() < deadline_s, "waited in vain"
+        assert time.perf_counter() < deadline_s, "waited in vain"
         time.sleep(0.02)
 
 

@@ -20,8 +20,8 @@ from bci_online.config.load import as_toml
 from bci_online.config.schema import Config
 from bci_online.storage import archive
 from bci_online.storage.tables import from_cell, to_cell
-from drivers.actiview_frames import decode
-from drivers.actiview_layout import layout_problem
+from drivers.biosemi.actiview_frames import decode
+from drivers.biosemi.actiview_layout import layout_problem
 from tests.signals import Signal, decide
 
 SECTIONS = {name: field.annotation for name, field in Config.model_fields.items()}

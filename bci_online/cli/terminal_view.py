@@ -61,7 +61,7 @@ class TerminalView:
         if self._console.is_terminal:
             self._live.start()
         self._last_note = 0
-        self._line_s = time.monotonic()
+        self._line_s = time.perf_counter()
         self._electrodes = _Electrodes(session) if session.kind == "monitor" else None
         if not self.beside_window:
             session.resume()
@@ -78,8 +78,8 @@ class TerminalView:
             status = session.status()
             shown = electrodes.render(console.height - 6) if electrodes and status.connected else []
             self._live.update(Group(*shown, _progress(status)), refresh=True)
-        elif has_changed or time.monotonic() - self._line_s >= _LINE_EVERY_S:
-            self._line_s = time.monotonic()
+        elif has_changed or time.perf_counter() - self._line_s >= _LINE_EVERY_S:
+            self._line_s = time.perf_counter()
             status = session.status()
             if electrodes and status.connected:
                 console.print(Group(*electrodes.render(len(session.info.channels))))

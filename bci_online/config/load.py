@@ -10,6 +10,8 @@ import tomli_w
 
 from bci_online.config.schema import Config
 from drivers.errors import InputError
+from drivers.parts.registry import add_files
+from drivers.parts.section import PartSection
 from drivers.toml_file import read_toml, validated
 
 log = logging.getLogger(__name__)
@@ -36,16 +38,25 @@ def load_config(config: ConfigLike | None = None, overrides: Sequence[str] | Non
 
 
 def overlay(base: Table, config: ConfigLike | None, overrides: Sequence[str] | None) -> Config:
-    """Validate `base` with the keys of `config`, and then the overrides, laid over it."""
+    """Validate a stored `base` with the keys of `config`, and then the overrides, laid over it."""
     table, origin = _merge(base, {}), "--set"
     if isinstance(config, Config):
-        table = as_table(config)
+        table = base = as_table(config)
     elif config is not None:
         table = _merge(table, _read_chain(_locate(str(config), Path()), ()))
         origin = f"{config} with --set" if overrides else str(config)
-    for override in overrides or ():
-        _apply(table, override)
-    return validated(Config, table, origin)
+    for override in sorted(overrides or (), key=_sets_no_chooser):
+        table = _apply(table, override)
+    return validated(Config, table, origin, stored=_chosen_parts(base))
+
+
+def stored_config(table: Table, origin: str) -> Config:
+    """Validate the config of a model or a session folder, which may be someone else's.
+
+    It names no file that is then read or run. A part that is not here fails only when it is used.
+    """
+    _check_version(table, origin)
+    return validated(Config, table, origin, stored=_chosen_parts(table))
 
 
 def as_table(config: Config) -> Table:
@@ -58,8 +69,8 @@ def as_toml(config: Config) -> str:
 
 
 def _locate(name: str, folder: Path) -> Path:
-    if name in preset_names():
-        return PRESET_FOLDER / f"{name}.toml"
+    if name.casefold() in preset_names():
+        return PRESET_FOLDER / f"{name.casefold()}.toml"
     try:
         if (folder / name).is_file():
             return folder / name
@@ -79,10 +90,8 @@ def _read_chain(path: Path, children: tuple[Path, ...]) -> Table:
     table = read_toml(path)
     if not table:
         log.warning("%s sets no key, so it changes nothing.", path)
-    if isinstance(version := table.get("format_version"), int) and version > 1:
-        raise InputError(
-            f"{path} has format_version {version}, and this release reads 1. Upgrade bci-online."
-        )
+    _check_version(table, str(path))
+    _add_part_files(table.pop("parts", []), path)
     _anchor_protocol(table, path.parent)
     parent = table.pop("extends", None)
     if parent is None:
@@ -90,6 +99,58 @@ def _read_chain(path: Path, children: tuple[Path, ...]) -> Table:
     if not isinstance(parent, str):
         raise InputError(f"`extends` in {path} is {parent!r}. Give one preset's name or one path.")
     return _merge(_read_chain(_locate(parent, path.parent), (*children, path.resolve())), table)
+
+
+def _check_version(table: Table, origin: str) -> None:
+    if isinstance(version := table.get("format_version"), int) and version > 1:
+        raise InputError(
+            f"{origin} has format_version {version}, and this release reads 1. Upgrade bci-online."
+        )
+
+
+def _add_part_files(files: object, config: Path) -> None:
+    files = [files] if isinstance(files, str) else files
+    if not (isinstance(files, list) and all(isinstance(each, str) for each in files)):
+        raise InputError(
+            f'`parts` in {config} is {files!r:.80}. Give a list, as in ["my_part.py"].'
+        )
+    if files and config.with_name("session.json").exists():
+        raise InputError(
+            f"{config} is in a session folder, and a session folder never makes code load. If you "
+            f"trust {', '.join(files)}, name it under `parts` in a config of your own."
+        )
+    add_files(config.parent / each for each in files)
+
+
+def _part_sections() -> dict[str, type[PartSection]]:
+    types = {name: field.annotation for name, field in Config.model_fields.items()}
+    return {
+        name: each
+        for name, each in types.items()
+        if isinstance(each, type) and issubclass(each, PartSection)
+    }
+
+
+def _chosen_parts(table: Table) -> set[tuple[str, str]]:
+    return {
+        (section.part_kind, section.chosen_in(table[name]))
+        for name, section in _part_sections().items()
+        if isinstance(table.get(name), dict)
+    }
+
+
+def _inherited(base: Table, changes: Table, path: tuple[str, ...]) -> Table:
+    """Return the keys of `base` that hold on. Those of a part go when another is chosen."""
+    if path in _REPLACED:
+        return {}
+    section = _part_sections().get(".".join(path))
+    if (
+        section
+        and section.chooser in base
+        and section.chosen_in(base | changes) != section.chosen_in(base)
+    ):
+        return {key: value for key, value in base.items() if key in section.model_fields}
+    return base
 
 
 def _anchor_protocol(table: Table, folder: Path) -> None:
@@ -103,25 +164,41 @@ def _merge(base: Table, changes: Table, path: tuple[str, ...] = ()) -> Table:
     merged: Table = {}
     for key, value in (base | changes).items():
         if isinstance(value, dict):
-            inherits = isinstance(base.get(key), dict) and (*path, key) not in _REPLACED
-            value = _merge(base[key] if inherits else {}, value, (*path, key))
+            before = base.get(key)
+            kept = _inherited(before, value, (*path, key)) if isinstance(before, dict) else {}
+            value = _merge(kept, value, (*path, key))
         merged[key] = value
     return merged
 
 
-def _apply(table: Table, override: str) -> None:
+def _sets_no_chooser(override: str) -> bool:
+    """Sorts the choice of a part before that part's keys, which the choice would drop."""
+    dotted = override.partition("=")[0].replace(" ", "")
+    return all(dotted != f"{name}.{each.chooser}" for name, each in _part_sections().items())
+
+
+def _apply(table: Table, override: str) -> Table:
     dotted, equals, text = override.partition("=")
     *sections, key = (part.strip() for part in dotted.split("."))
     if not (equals and sections and key):
         raise InputError(f"--set {override} is not of the form section.key=value.")
+    value = _parse_value(text)
+    if not _sets_no_chooser(override) and isinstance(table.get(sections[0]), dict):
+        return _merge(table, {sections[0]: {key: value}})
+    inner = table
     for section in sections:
-        table = table.setdefault(section, {})
-        if not isinstance(table, dict):
+        inner = inner.setdefault(section, {})
+        if not isinstance(inner, dict):
             raise InputError(f"--set {override}: {section} is a value, not a section.")
+    inner[key] = value
+    return table
+
+
+def _parse_value(text: str) -> Any:
     try:
-        table[key] = tomllib.loads(f"value = {text}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         # Shells eat quotes, so a bare word is text, and so is each bare word of a list.
         text = text.strip()
         is_list = text.startswith("[") and text.endswith("]")
-        table[key] = [item.strip() for item in text[1:-1].split(",")] if is_list else text
+        return [item.strip() for item in text[1:-1].split(",")] if is_list else text

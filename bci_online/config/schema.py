@@ -1,11 +1,13 @@
 """The whole configuration. Each section is defined beside the stage that it sets."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from bci_online.adaptation.settings import AdaptationSettings, ContinuousSettings, FeedbackSettings
-from bci_online.analysis.inner_speech.settings import PreprocessSettings
+from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
+from bci_online.config.participant import ParticipantSettings
+from bci_online.config.preprocess import PreprocessSettings
+from bci_online.continuous.settings import ContinuousSettings
 from bci_online.decoding.settings import DecoderSettings
 from bci_online.streaming.settings import (
     ArtifactSettings,
@@ -13,23 +15,15 @@ from bci_online.streaming.settings import (
     SignalSettings,
     TrialSettings,
 )
+from drivers.outputs.commands import CommandSettings
+from drivers.outputs.settings import TriggerSettings
 from drivers.settings import Settings
 from drivers.source_settings import SourceSettings
-from drivers.triggers.settings import TriggerSettings
-from stimulus.settings import DisplaySettings, ProtocolSettings
+from stimulus.settings import DisplayChoice, DisplaySettings, ProtocolSettings
 
 
-class ParticipantSettings(Settings):
-    """Who is in the chair."""
-
-    id: str = Field(default="", max_length=200, coerce_numbers_to_str=True)
-
-
-class CommandSettings(TriggerSettings):
-    """The port of an orthosis or stimulator, and the code that each class sends to it."""
-
-    codes: dict[str, Annotated[int, Field(ge=1, le=255)]] = Field(default={})
-    min_confidence: float = Field(default=0.6, ge=0, le=1)
+class FeedbackSection(DisplayChoice, FeedbackSettings):
+    """Which answer the participant is shown, and the display that shows it."""
 
 
 class Config(Settings):
@@ -37,19 +31,19 @@ class Config(Settings):
 
     format_version: Literal[1] = 1
     participant: ParticipantSettings = ParticipantSettings()
-    source: SourceSettings = SourceSettings()
+    source: SourceSettings = Field(default_factory=SourceSettings)
     events: EventSettings = EventSettings()
     signal: SignalSettings = SignalSettings()
     trial: TrialSettings = TrialSettings()
     artifacts: ArtifactSettings = ArtifactSettings()
-    decoder: DecoderSettings = DecoderSettings()
-    adaptation: AdaptationSettings = AdaptationSettings()
-    feedback: FeedbackSettings = FeedbackSettings()
+    decoder: DecoderSettings = Field(default_factory=DecoderSettings)
+    adaptation: AdaptationSettings = Field(default_factory=AdaptationSettings)
+    feedback: FeedbackSection = Field(default_factory=FeedbackSection)
     continuous: ContinuousSettings = ContinuousSettings()
     protocol: ProtocolSettings = ProtocolSettings()
     display: DisplaySettings = DisplaySettings()
     triggers: TriggerSettings = TriggerSettings()
-    commands: CommandSettings = CommandSettings()
+    commands: CommandSettings = Field(default_factory=CommandSettings)
     preprocess: PreprocessSettings = PreprocessSettings()
 
     @model_validator(mode="after")

@@ -11,8 +11,8 @@ from contextlib import suppress
 from subprocess import PIPE
 from typing import IO
 
-from bci_online.console.children import start_module
 from bci_online.console.messages import Setup, Update
+from drivers.children import start_module
 
 _COMMANDS = ("resume", "pause", "stop")
 

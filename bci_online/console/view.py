@@ -41,7 +41,7 @@ class ConsoleView:
                 getattr(session, command)()
             if process.has_opened and session.state == "waiting" and not self._waits_for_start:
                 session.resume()
-            overdue = not process.has_opened and time.monotonic() > self._open_by_s
+            overdue = not process.has_opened and time.perf_counter() > self._open_by_s
             if process.has_ended or overdue:
                 self._lose_window(session, process)
             elif process.wants_more:
@@ -55,7 +55,7 @@ class ConsoleView:
     def _open_window(self, session: Session) -> None:
         setup = describe(session, waits_for_start=self._waits_for_start)
         self._feed = Feed(session, setup.classes)
-        self._open_by_s = time.monotonic() + _OPEN_TIMEOUT_S
+        self._open_by_s = time.perf_counter() + _OPEN_TIMEOUT_S
         self.process = ConsoleProcess(setup)
 
     def _close_window(self) -> str | None:

@@ -238,12 +238,12 @@ class ConsoleWindow(QWidget):
 
     def _judge(self, status: SessionStatus) -> None:
         is_new = self._signal.end != self._judged_end or not status.connected
-        if not is_new or time.monotonic() - self._judged_s < _QUALITY_EVERY_S:
+        if not is_new or time.perf_counter() - self._judged_s < _QUALITY_EVERY_S:
             return
         quality = self._signal.quality() if status.connected else None
         if quality is None and status.connected:
             return
-        self._judged_s, self._judged_end = time.monotonic(), self._signal.end
+        self._judged_s, self._judged_end = time.perf_counter(), self._signal.end
         self.electrodes.show_quality(quality)
         if self.table:
             self.table.show_quality(quality)

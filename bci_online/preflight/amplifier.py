@@ -10,12 +10,12 @@ from bci_online.preflight.findings import Finding
 from bci_online.session.trials import make_cutter
 from bci_online.storage.model import Model
 from bci_online.streaming.plan import make_plan
+from drivers.biosemi.status import decode_status
 from drivers.errors import InputError
-from drivers.live import open_source
+from drivers.live.source import open_source
+from drivers.outputs.settings import TriggerSettings
 from drivers.source import Block, Source, StreamInfo
 from drivers.source_settings import SourceSettings
-from drivers.status import decode_status
-from drivers.triggers.settings import TriggerSettings
 
 _CONNECT_S = 3.0
 _FIRST_SAMPLE_S = 5.0

@@ -39,13 +39,13 @@ def guarded(check: Check, limit_s: float, mend: str) -> Iterator[Finding]:
 
     # A daemon, because a call that is stuck in a device driver cannot be cancelled.
     threading.Thread(target=run, name="preflight check", daemon=True).start()
-    deadline_s = time.monotonic() + limit_s
+    deadline_s = time.perf_counter() + limit_s
     while True:
         try:
             if (finding := results.get(timeout=_POLL_S)) is None:
                 return
             yield finding
         except queue.Empty:
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 yield Finding("fail", f"No answer in {limit_s:g} s. {mend}")
                 return

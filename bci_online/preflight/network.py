@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from bci_online.preflight.findings import Finding
-from drivers.lsl_streams import StreamSummary, list_streams
+from drivers.lsl.streams import StreamSummary, list_streams
 from drivers.source_settings import SourceSettings
 
 _LOOK_S = 1.5

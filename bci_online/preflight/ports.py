@@ -11,10 +11,10 @@ from serial.tools.list_ports import comports
 from bci_online.config.schema import Config
 from bci_online.preflight.findings import Finding
 from drivers.errors import InputError
-from drivers.triggers.outputs import Port
-from drivers.triggers.parallel_port import open_parallel
-from drivers.triggers.serial_port import SerialPort
-from drivers.triggers.settings import TriggerSettings
+from drivers.outputs.parallel_port import open_parallel
+from drivers.outputs.serial_port import SerialPort
+from drivers.outputs.settings import TriggerSettings
+from drivers.outputs.triggers import Port
 
 
 def check_ports(config: Config) -> Iterator[Finding]:

@@ -15,8 +15,8 @@ from bci_online.preflight.findings import Finding
 from bci_online.preflight.ports import refuse_shared_port
 from bci_online.streaming.events import TriggerDetector
 from drivers.errors import InputError, RunError
+from drivers.outputs.triggers import open_triggers
 from drivers.source import Block, Source
-from drivers.triggers.outputs import open_triggers
 
 # Each line alone finds a broken wire; twice running, a box that does not end its pulse.
 CODES = [1 << line for line in range(8) for _ in range(2)] * 2

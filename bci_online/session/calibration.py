@@ -8,10 +8,10 @@ import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
 from bci_online.adaptation.calibration import Session, align_sessions, train
-from bci_online.analysis.chance import chance_threshold
 from bci_online.config.load import ConfigLike, load_config
 from bci_online.config.schema import Config
 from bci_online.decoding.base import Decoder, Labels
+from bci_online.decoding.chance import chance_threshold
 from bci_online.decoding.kinds import KINDS
 from bci_online.session.trials import RecordedTrials, read_trials
 from bci_online.storage.folder import check_new_file
@@ -19,7 +19,7 @@ from bci_online.storage.model import Calibration, Model, save_model
 from bci_online.streaming.artifacts import Limits, find_bad_channels
 from bci_online.streaming.plan import SignalPlan
 from drivers.errors import InputError
-from drivers.recording import read_recording
+from drivers.files.recording import read_recording
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bci_online.adaptation.continuous import ContinuousDecoder
 from bci_online.config.schema import Config
+from bci_online.continuous.decoder import ContinuousDecoder
 from bci_online.session.decider import Decider, Decision, WindowJudge
 from bci_online.session.outputs import Outputs
 from bci_online.session.trials import make_cutter

@@ -22,7 +22,7 @@ from bci_online.storage.model import Model, load_model
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.streaming.plan import make_plan
 from drivers.errors import InputError, RunError
-from drivers.live import open_source
+from drivers.live.source import open_source
 from drivers.source import Source
 from stimulus.job import MARKER_STREAM_NAME
 from stimulus.supervisor import StimulusProcess

@@ -8,8 +8,8 @@ from typing import Any
 
 from bci_online.config.schema import Config
 from bci_online.session.decider import Decision
-from drivers.lsl_streams import load_pylsl
-from drivers.triggers.outputs import open_triggers
+from drivers.lsl.streams import load_pylsl
+from drivers.outputs.triggers import open_triggers
 
 DECISION_STREAM = "bci-online-decisions"
 CONTINUOUS_STREAM = "bci-online-continuous"

@@ -19,8 +19,8 @@ from bci_online.storage.session_folder import SessionFolder
 from bci_online.streaming.cues import CueQueue
 from bci_online.streaming.events import EventDetector
 from drivers.errors import InputError
-from drivers.recording import RecordingSource, read_recording
-from drivers.recording_file import RecordingFile
+from drivers.files.recording import RecordingSource, read_recording
+from drivers.files.recording_file import RecordingFile
 from drivers.source import blocks_of
 
 log = logging.getLogger(__name__)

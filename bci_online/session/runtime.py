@@ -3,19 +3,18 @@
 import logging
 import math
 import shutil
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Literal, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from bci_online.analysis.chance import chance_threshold
 from bci_online.config.schema import Config
+from bci_online.decoding.chance import chance_threshold
 from bci_online.session.engine import Engine
+from bci_online.session.interrupts import on_interrupt
 from bci_online.session.journal import Journal
 from bci_online.session.reconcile import Reconciler
 from bci_online.session.status import SessionStatus, State
@@ -142,7 +141,7 @@ class Session:
         """Run to the end, to `stop` or to Ctrl-C. Every file is closed before a fault is raised."""
         self._view = view
         # More BLAS threads gain nothing on matrices this small, and their spinning costs a core.
-        with _on_interrupt(self.stop), threadpool_limits(1, "blas"), self.journal:
+        with on_interrupt(self.stop), threadpool_limits(1, "blas"), self.journal:
             log.info("Reading %s at %g Hz.", self.info.name, self.info.rate_hz)
             for worker in self._workers.values():
                 worker.start()
@@ -172,7 +171,7 @@ class Session:
 
     def _is_over(self) -> bool:
         ended = {name for name, worker in self._workers.items() if not worker.is_alive()}
-        if ended - {"decoder"} or time.monotonic() >= self._stop_at_s:
+        if ended - {"decoder"} or time.perf_counter() >= self._stop_at_s:
             return True
         if self._stimulus:  # it says when it has shown its last screen
             return False
@@ -204,7 +203,7 @@ class Session:
             elif report.kind in ("paused", "resumed"):  # perhaps by a key in its own window
                 self._enter("paused" if report.kind == "paused" else "running")
             elif report.kind != "code":
-                self._stop_at_s = min(self._stop_at_s, time.monotonic() + _TAIL_S)
+                self._stop_at_s = min(self._stop_at_s, time.perf_counter() + _TAIL_S)
                 if report.kind == "died":
                     self._fail("stimulus", RunError(report.text))
 
@@ -278,19 +277,3 @@ class Session:
         with suppress(OSError):
             return shutil.disk_usage(self.folder.path).free if self.folder else None
         return None
-
-
-@contextmanager
-def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
-    """Turn Ctrl-C, a plain kill and a closed terminal into an orderly stop."""
-    is_main = threading.current_thread() is threading.main_thread()
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if is_main else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
-        numbers = [number for number in numbers if number != signal.SIGHUP]  # under nohup
-    before = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

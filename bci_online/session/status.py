@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from drivers.status import AmplifierState
+from drivers.biosemi.status import AmplifierState
 
 State = Literal["waiting", "running", "paused", "ended"]
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bci_online.adaptation.sham import sham_hit_rate
-from bci_online.analysis.chance import chance_threshold
 from bci_online.config.schema import Config
+from bci_online.decoding.chance import chance_threshold
 from bci_online.storage.model import Model
 from bci_online.storage.session_folder import FORMAT_VERSION, SessionFolder, TrialRow
 

@@ -13,7 +13,7 @@ from bci_online.streaming.cues import CueQueue
 from bci_online.streaming.plan import SignalPlan, make_plan
 from bci_online.streaming.trials import Trial, TrialCutter, Window
 from drivers.errors import InputError
-from drivers.recording import open_recording
+from drivers.files.recording import open_recording
 from drivers.source import StreamInfo, blocks_of
 
 

@@ -9,8 +9,8 @@ from bci_online.session.reconcile import Reconciler
 from bci_online.streaming.cues import CueQueue
 from bci_online.streaming.events import Event, EventDetector
 from bci_online.streaming.ring import Chunk, Reader
+from drivers.biosemi.status import AmplifierState, decode_status
 from drivers.source import StreamInfo
-from drivers.status import AmplifierState, decode_status
 
 log = logging.getLogger(__name__)
 

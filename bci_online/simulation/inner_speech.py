@@ -18,7 +18,7 @@ from bci_online.analysis.inner_speech.protocol import Event
 from bci_online.simulation.head import blink_pattern, electrodes, lead_field
 from bci_online.simulation.participant import BLINK_S, BLINK_UV, Participant
 from bci_online.simulation.recordings import status_words
-from drivers.bdf_writer import BdfWriter
+from drivers.files.bdf_writer import BdfWriter
 from drivers.source import Block
 
 _NEW_EPOCH_BIT = 1 << 16  # MNE reads it as event 65536

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from bci_online.simulation.participant import Participant
-from drivers.bdf_writer import BdfWriter
 from drivers.errors import InputError
+from drivers.files.bdf_writer import BdfWriter
 from drivers.source import Block, StatusWords
 
 IDLE_STATUS = 0x980000  # an MK2 in speed mode 4, with CMS in range

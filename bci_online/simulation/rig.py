@@ -10,9 +10,9 @@ import numpy as np
 
 from bci_online.simulation.participant import Participant
 from bci_online.simulation.recordings import IDLE_STATUS
-from drivers.actiview_server import ActiViewServer
+from drivers.mocks.actiview_server import ActiViewServer
+from drivers.mocks.virtual_port import VirtualSerialPort
 from drivers.source import StatusWords
-from drivers.triggers.virtual_port import VirtualSerialPort
 
 _BLOCKS_PER_SECOND = 128
 _PULSE_S = 0.008  # as BioSemi's trigger interface makes it

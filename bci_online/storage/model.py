@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bci_online.adaptation.calibration import SourceDomain
-from bci_online.config.load import as_table
+from bci_online.config.load import as_table, stored_config
 from bci_online.config.schema import Config
 from bci_online.decoding.base import Arrays, Decoder
 from bci_online.decoding.kinds import KINDS
@@ -124,7 +124,7 @@ def _assemble(document: dict[str, Any], arrays: Arrays) -> Model:
     def group(name: str) -> Arrays:
         return {key.partition("/")[2]: x for key, x in arrays.items() if key.startswith(f"{name}/")}
 
-    config = Config.model_validate(document["config"])
+    config = stored_config(document["config"], "the model's config")
     plan = SignalPlan.model_validate(document["signal"])
     decoder = KINDS[config.decoder.kind].build(config.decoder, plan.rate)
     return Model(

@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from bci_online.streaming.ring import Reader
-from drivers.bdf_writer import BdfWriter
 from drivers.errors import RunError
+from drivers.files.bdf_writer import BdfWriter
 from drivers.source import Block, Marker, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class Recorder:
 
     def _copy(self) -> None:
         record = self._writer.record_samples
-        synced_s = time.monotonic()
+        synced_s = time.perf_counter()
         while True:
             to_fill = record - self._writer.n_samples % record
             if chunk := self._reader.read(_WAIT_S, at_least=to_fill, at_most=4 * record):
@@ -48,6 +48,6 @@ class Recorder:
                 markers = [Marker(m.sample - self._reader.overruns, m.text) for m in chunk.markers]
                 lost = chunk.lost_before + chunk.overrun
                 self._writer.write(Block(chunk.data, chunk.status, tuple(markers), lost))
-            if time.monotonic() - synced_s >= _SYNC_EVERY_S:
+            if time.perf_counter() - synced_s >= _SYNC_EVERY_S:
                 self._writer.sync()
-                synced_s = time.monotonic()
+                synced_s = time.perf_counter()

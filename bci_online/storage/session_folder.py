@@ -15,16 +15,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bci_online.config.load import as_toml, load_config
+from bci_online.config.load import as_toml, stored_config
 from bci_online.config.schema import Config
 from bci_online.storage.folder import claim_folder
 from bci_online.storage.model import Model, load_model
 from bci_online.storage.tables import read_table
-from drivers.bdf_format import Layout
 from drivers.errors import InputError
+from drivers.files.bdf_format import Layout
 from drivers.settings import Settings
 from drivers.source import StreamInfo
-from drivers.toml_file import validated
+from drivers.toml_file import read_toml, validated
 
 FORMAT_VERSION = 1
 
@@ -163,7 +163,8 @@ class SessionFolder:
         return validated(Description, document, str(self.path / "session.json"))
 
     def config(self) -> Config:
-        return load_config(self.path / "config.toml")
+        path = self.path / "config.toml"
+        return stored_config(read_toml(path), str(path))
 
     def model(self) -> Model | None:
         """Return the model that decoded the session; a calibration run has none."""

@@ -4,8 +4,8 @@ import logging
 import threading
 
 from bci_online.streaming.ring import RingBuffer
-from drivers.bdf_format import as_stored
-from drivers.live import LiveSource
+from drivers.files.bdf_format import as_stored
+from drivers.live.source import LiveSource
 from drivers.source import Block, Source
 
 log = logging.getLogger(__name__)

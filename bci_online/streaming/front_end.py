@@ -8,7 +8,7 @@ from bci_online.streaming import filters
 from bci_online.streaming.filters import Array, Resampler, SosFilter, Standardiser
 from bci_online.streaming.history import History
 from bci_online.streaming.plan import SignalPlan, check_rate, find_channels
-from drivers.bdf_format import MISSING_UV
+from drivers.files.bdf_format import MISSING_UV
 from drivers.source import Samples, StreamInfo
 
 _RAW_RATE_HZ = 128  # about the rate of the unfiltered copy on which artifacts are judged

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.caps import CAPS
+from drivers.biosemi.caps import CAPS
 from drivers.channels import canonical
 
 _BANK_LABEL = re.compile(r"[A-H]([1-9]|[12]\d|3[0-2])")

@@ -10,13 +10,13 @@ import pytest
 from bci_online.analysis.inner_speech.pipeline import process
 from bci_online.analysis.inner_speech.reading import RawSession
 from bci_online.analysis.inner_speech.results import preprocess
-from bci_online.analysis.inner_speech.settings import PreprocessSettings
 from bci_online.cli.main import main
+from bci_online.config.preprocess import PreprocessSettings
 from bci_online.simulation.inner_speech import simulate_inner_speech
 from bci_online.storage.tables import read_table
-from drivers.bdf_writer import BdfWriter
 from drivers.errors import InputError
-from drivers.recording import read_recording
+from drivers.files.bdf_writer import BdfWriter
+from drivers.files.recording import read_recording
 from drivers.source import Block, Marker
 
 RATE = 1024

@@ -15,7 +15,7 @@ from bci_online.analysis.report.scores import Score
 from bci_online.analysis.report.verdict import adaptation_finding, judge
 from bci_online.storage.session_folder import TrialRow
 from bci_online.streaming.cues import Cue
-from drivers.recording_file import RecordingFile
+from drivers.files.recording_file import RecordingFile
 from drivers.source import StreamInfo
 
 

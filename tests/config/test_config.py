@@ -4,7 +4,7 @@ import pytest
 
 from bci_online import InputError, load_config, load_model
 from bci_online.config.load import as_toml, preset_names
-from bci_online.config.starter import starter_text
+from bci_online.config.template import starter_text
 from bci_online.config.trained import session_config
 
 LAB = """\

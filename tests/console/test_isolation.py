@@ -13,7 +13,7 @@ from bci_online.cli.terminal_view import TerminalView
 from bci_online.cli.views import choose_view
 from bci_online.console.view import ConsoleView
 from bci_online.session.runtime import Session
-from drivers.recording import open_recording
+from drivers.files.recording import open_recording
 from tests.signals import wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals")

@@ -6,8 +6,8 @@ from bci_online import load_config, replay
 from bci_online.cli.terminal_view import TerminalView
 from bci_online.cli.views import choose_view
 from bci_online.session.runtime import Session
-from drivers.bdf_writer import BdfWriter
-from drivers.recording import open_recording
+from drivers.files.bdf_writer import BdfWriter
+from drivers.files.recording import open_recording
 from drivers.source import Block
 
 

@@ -16,9 +16,9 @@ from bci_online.console.recent_signal import RecentSignal
 from bci_online.console.window import ConsoleWindow
 from bci_online.session.journal import Note
 from bci_online.session.status import SessionStatus
-from drivers.recording import RecordingSource
+from drivers.biosemi.status import AmplifierState
+from drivers.files.recording import RecordingSource
 from drivers.source import StreamInfo
-from drivers.status import AmplifierState
 
 INFO = StreamInfo("amplifier", 2048, ("C3", "Cz", "C4"), ("eeg",) * 3, True)
 WELL = SessionStatus(

@@ -16,9 +16,9 @@ class Reader:
         self.source, self.blocks, self.markers, self.gaps, self.count = source, [], [], {}, 0
 
     def until(self, condition):
-        deadline_s = time.monotonic() + PATIENCE_S
+        deadline_s = time.perf_counter() + PATIENCE_S
         while not condition():
-            assert time.monotonic() < deadline_s, f"stuck at {self.count}, {self.markers}"
+            assert time.perf_counter() < deadline_s, f"stuck at {self.count}, {self.markers}"
             if (block := self.source.read(0.02)) is not None:
                 self.blocks.append(block)
                 self.markers += block.markers

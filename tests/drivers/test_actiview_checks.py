@@ -3,13 +3,13 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from drivers.actiview_layout import layout_problem
-from drivers.actiview_rate import RateCheck
-from drivers.caps import CAPS
+from drivers.biosemi.actiview_layout import layout_problem
+from drivers.biosemi.actiview_rate import RateCheck
+from drivers.biosemi.caps import CAPS
+from drivers.biosemi.status import AmplifierState, decode_status
 from drivers.errors import InputError
-from drivers.recording import read_recording
+from drivers.files.recording import read_recording
 from drivers.source_settings import SourceSettings
-from drivers.status import AmplifierState, decode_status
 
 
 @pytest.mark.parametrize("cap", CAPS)

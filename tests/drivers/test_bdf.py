@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online.streaming.events import TriggerDetector
-from drivers.bdf_format import MISSING_UV, RECORD_COUNT_AT, Layout
-from drivers.bdf_writer import BdfWriter
 from drivers.errors import InputError
+from drivers.files.bdf_format import MISSING_UV, RECORD_COUNT_AT, Layout
+from drivers.files.bdf_writer import BdfWriter
 from drivers.source import Marker
 from tests.signals import Signal
 

@@ -6,10 +6,10 @@ import numpy as np
 import pylsl
 import pytest
 
-from drivers.gaps import GapFinder
 from drivers.link import Chunk
-from drivers.lsl_streams import ClockOffset
-from drivers.sample_clock import SampleClock
+from drivers.live.gaps import GapFinder
+from drivers.live.sample_clock import SampleClock
+from drivers.lsl.streams import ClockOffset
 
 RATE_HZ = 1000
 

@@ -15,12 +15,12 @@ import numpy as np
 import pylsl
 import pytest
 
-from drivers.actiview_server import ActiViewServer
 from drivers.errors import InputError
-from drivers.live import open_source
-from drivers.lsl_streams import list_streams
-from drivers.mock_outlets import ActiViewOutlet, LslOutlet
-from drivers.publish import publish
+from drivers.live.source import open_source
+from drivers.lsl.streams import list_streams
+from drivers.mocks.actiview_server import ActiViewServer
+from drivers.mocks.outlets import ActiViewOutlet, LslOutlet
+from drivers.mocks.publish import publish
 from drivers.source import Block, Marker, StreamInfo
 from drivers.source_settings import SourceSettings
 from tests.drivers.live_peers import (
@@ -314,8 +314,8 @@ def test_mne_lsl_reads_our_mock_stream(raw_file, stream, name):
     raw, path = raw_file
     stream(path, "--as", "lsl", "--name", name, "--speed", 4, "--loop")
     client = peer.StreamLSL(bufsize=600, name=name).connect(timeout=PATIENCE_S)
-    deadline_s = time.monotonic() + PATIENCE_S
-    while client.n_new_samples < 1000 and time.monotonic() < deadline_s:
+    deadline_s = time.perf_counter() + PATIENCE_S
+    while client.n_new_samples < 1000 and time.perf_counter() < deadline_s:
         time.sleep(0.05)
     types, units = client.get_channel_types(), client.get_channel_units()
     received = client.get_data(winsize=4)[0]

@@ -5,7 +5,7 @@ import pyxdf
 
 from bci_online.streaming.events import TriggerDetector
 from drivers.errors import InputError
-from drivers.recording import open_recording, read_recording
+from drivers.files.recording import open_recording, read_recording
 from drivers.source import blocks_of
 
 MK2 = "biosemi/MK2_speedmode{}_CMS_not_in_range_battery_charged.bdf"

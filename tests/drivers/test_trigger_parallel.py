@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from drivers.errors import InputError
-from drivers.triggers.outputs import open_triggers
-from drivers.triggers.settings import TriggerSettings
-from drivers.triggers.virtual_port import VirtualSerialPort
+from drivers.mocks.virtual_port import VirtualSerialPort
+from drivers.outputs.settings import TriggerSettings
+from drivers.outputs.triggers import open_triggers
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 

@@ -10,10 +10,10 @@ import pytest
 import serial
 
 from drivers.errors import InputError
-from drivers.triggers.outputs import open_triggers
-from drivers.triggers.serial_port import SerialPort
-from drivers.triggers.settings import TriggerSettings
-from drivers.triggers.virtual_port import VirtualSerialPort
+from drivers.mocks.virtual_port import VirtualSerialPort
+from drivers.outputs.serial_port import SerialPort
+from drivers.outputs.settings import TriggerSettings
+from drivers.outputs.triggers import open_triggers
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")
 
@@ -36,9 +36,9 @@ def read(port, count):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 30
+    deadline = time.perf_counter() + 30
     while not condition():
-        assert time.monotonic() < deadline
+        assert time.perf_counter() < deadline
         time.sleep(0.01)
 
 

@@ -13,8 +13,8 @@ import pytest
 from bci_online.preflight import amplifier, checklist, disk, software
 from bci_online.simulation.participant import Participant
 from bci_online.simulation.rig import VirtualRig
-from drivers.actiview_server import ActiViewServer
-from drivers.triggers.virtual_port import VirtualSerialPort
+from drivers.mocks.actiview_server import ActiViewServer
+from drivers.mocks.virtual_port import VirtualSerialPort
 
 CHECKS = {"software", "protocol", "display", "lsl", "source", "ports", "triggers", "disk"}
 

@@ -7,10 +7,10 @@ from bci_online.preflight.amplifier import judge_pulses, judge_status
 from bci_online.preflight.display import judge_display
 from bci_online.preflight.network import judge_streams
 from bci_online.preflight.trigger_loop import CODES, Seen, Sent, judge_loop
-from drivers.lsl_streams import StreamSummary, list_streams
+from drivers.lsl.streams import StreamSummary, list_streams
+from drivers.outputs.settings import TriggerSettings
 from drivers.source import StreamInfo
 from drivers.source_settings import SourceSettings
-from drivers.triggers.settings import TriggerSettings
 from stimulus.probe import DisplayFacts, probe_display
 from stimulus.settings import DisplaySettings
 

@@ -16,7 +16,7 @@ from bci_online.simulation.rig import VirtualRig
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.storage.tables import read_table
 from bci_online.streaming.events import TriggerDetector
-from drivers.actiview_server import ActiViewServer
+from drivers.mocks.actiview_server import ActiViewServer
 from stimulus.supervisor import check_available
 from tests.signals import Signal, actiview_settings, stored_outcomes, wait_for
 

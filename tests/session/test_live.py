@@ -15,11 +15,11 @@ from bci_online import InputError, RunError, calibrate, calibrate_live, replay, 
 from bci_online.session.decider import Decider
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.storage.tables import read_table
-from drivers.actiview_server import ActiViewServer
-from drivers.mock_outlets import ActiViewOutlet, LslOutlet
-from drivers.publish import publish
+from drivers.mocks.actiview_server import ActiViewServer
+from drivers.mocks.outlets import ActiViewOutlet, LslOutlet
+from drivers.mocks.publish import publish
+from drivers.mocks.virtual_port import VirtualSerialPort
 from drivers.source import Marker
-from drivers.triggers.virtual_port import VirtualSerialPort
 from tests.drivers.live_peers import Scripted, in_background
 from tests.signals import Signal, actiview_settings, stored_outcomes, wait_for
 

@@ -18,7 +18,7 @@ import pylsl
 import pytest
 
 from drivers.errors import InputError
-from drivers.triggers.virtual_port import VirtualSerialPort
+from drivers.mocks.virtual_port import VirtualSerialPort
 from stimulus.job import Job
 from stimulus.supervisor import StimulusProcess, check_available
 
@@ -59,13 +59,13 @@ def make_job(tmp_path):
 
 def wait_for(process, reports, condition):
     """Gather reports up to the next one that meets the condition."""
-    deadline = time.monotonic() + 90
+    deadline = time.perf_counter() + 90
     while True:
         new = process.poll()
         reports += new
         if found := [report for report in new if condition(report)]:
             return found[0]
-        assert process.state != "died" and time.monotonic() < deadline, reports
+        assert process.state != "died" and time.perf_counter() < deadline, reports
         time.sleep(0.005)
 
 
@@ -204,10 +204,10 @@ def test_the_command_leaves_no_orphan_however_it_ends(display, tmp_path, port, h
             command.send_signal(how)
         if how == signal.SIGINT:
             assert "Stopped" in command.stdout.read() and command.wait() == 0
-    deadline = time.monotonic() + 60
+    deadline = time.perf_counter() + 60
     with suppress(psutil.NoSuchProcess):
         while child.status() != psutil.STATUS_ZOMBIE:
-            assert time.monotonic() < deadline
+            assert time.perf_counter() < deadline
             time.sleep(0.05)
 
 

@@ -4,12 +4,12 @@ import pytest
 
 from bci_online import calibrate, replay
 from bci_online.analysis.inner_speech.pipeline import process
-from bci_online.analysis.inner_speech.settings import PreprocessSettings
+from bci_online.config.preprocess import PreprocessSettings
 from bci_online.simulation.inner_speech import simulate_inner_speech
 from bci_online.storage.tables import read_table
 from bci_online.streaming.emg import EmgControl, power_threshold, window_power
 from drivers.errors import InputError
-from drivers.recording import read_recording
+from drivers.files.recording import read_recording
 
 RATE = 512
 BASELINE = (RATE, 16 * RATE)

@@ -4,8 +4,8 @@ import pytest
 from bci_online.simulation.participant import Participant
 from bci_online.streaming.montage import positions
 from bci_online.streaming.quality import measure_quality
-from drivers.caps import CAPS
-from drivers.recording import RecordingSource, read_recording
+from drivers.biosemi.caps import CAPS
+from drivers.files.recording import RecordingSource, read_recording
 
 RATE = 512
 TIME = np.arange(4 * RATE) / RATE

@@ -9,8 +9,8 @@ from bci_online.config.schema import Config
 from bci_online.storage.tables import read_table
 from bci_online.streaming.settings import event_key
 from drivers.errors import InputError
-from drivers.recording import read_recording
-from drivers.recording_file import RecordingFile
+from drivers.files.recording import read_recording
+from drivers.files.recording_file import RecordingFile
 from drivers.source import Marker
 
 log = logging.getLogger(__name__)

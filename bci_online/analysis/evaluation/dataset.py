@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from drivers.errors import InputError
-from drivers.recording import SUFFIXES
+from drivers.files.recording import SUFFIXES
 
 log = logging.getLogger(__name__)
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.adaptation.continuous import ContinuousDecoder
 from bci_online.analysis.evaluation.bids import read_with_sidecars
 from bci_online.analysis.evaluation.playback import Runs
 from bci_online.config.schema import Config
+from bci_online.continuous.decoder import ContinuousDecoder
 from bci_online.session.decider import Decision, WindowJudge
 from bci_online.session.trials import make_cutter
 from bci_online.storage.model import Model
 from bci_online.streaming.trials import Window
 from drivers.errors import InputError
-from drivers.recording import RecordingSource
+from drivers.files.recording import RecordingSource
 from drivers.source import blocks_of
 
 CUE_LESS_METHODS = ("none", "ea", "botda-s")

@@ -14,7 +14,7 @@ from bci_online.streaming.artifacts import find_bad_channels
 from bci_online.streaming.plan import SignalPlan, make_plan
 from bci_online.streaming.trials import Window
 from drivers.errors import InputError
-from drivers.recording import RecordingSource
+from drivers.files.recording import RecordingSource
 from drivers.source import blocks_of
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.analysis.chance import chance_threshold
 from bci_online.analysis.evaluation import measures
 from bci_online.analysis.evaluation.job import Outcome
 from bci_online.analysis.evaluation.rows import Row
+from bci_online.decoding.chance import chance_threshold
 
 Record = dict[str, Any]  # a line of a table, by column
 

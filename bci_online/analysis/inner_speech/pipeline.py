@@ -23,10 +23,10 @@ from bci_online.analysis.inner_speech.protocol import (
     Trial,
 )
 from bci_online.analysis.inner_speech.reading import RawSession
-from bci_online.analysis.inner_speech.settings import PreprocessSettings
+from bci_online.config.preprocess import PreprocessSettings
 from drivers.channels import canonical
 from drivers.errors import InputError
-from drivers.recording_file import RecordingFile
+from drivers.files.recording_file import RecordingFile
 
 _MIN_EEG_CHANNELS = 4
 _BASELINE_RANGE_S = (2.0, 120.0)

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from bci_online.analysis.inner_speech.protocol import Event
-from bci_online.analysis.inner_speech.settings import PreprocessSettings
+from bci_online.config.preprocess import PreprocessSettings
 from bci_online.streaming.events import TriggerDetector
 from bci_online.streaming.settings import event_key
 from drivers.channels import canonical
 from drivers.errors import InputError
-from drivers.recording_file import RecordingFile
+from drivers.files.recording_file import RecordingFile
 
 # The protocol's codes fit in a byte. Above it lie unwired inputs and BioSemi's system bits,
 # one of which is the dataset's event 65536.

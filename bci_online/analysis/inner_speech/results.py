@@ -11,11 +11,11 @@ import mne
 from bci_online.analysis.inner_speech.pipeline import Processed, process
 from bci_online.analysis.inner_speech.protocol import ANSWERS, CONDITIONS, CUES, EPOCH_S
 from bci_online.analysis.inner_speech.report import render_report
-from bci_online.analysis.inner_speech.settings import PreprocessSettings
+from bci_online.config.preprocess import PreprocessSettings
 from bci_online.storage.folder import check_folder, claim_folder
 from bci_online.storage.tables import MISSING, TableWriter
 from drivers.errors import RunError
-from drivers.recording import read_recording
+from drivers.files.recording import read_recording
 
 FORMAT_VERSION = 1
 

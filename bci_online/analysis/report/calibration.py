@@ -26,7 +26,7 @@ from bci_online.analysis.report.scalp import pattern_parts
 from bci_online.analysis.report.scores import Score, class_table, confusion_drawing
 from bci_online.analysis.report.verdict import judge, score_tiles
 from bci_online.storage.model import Model
-from drivers.recording import read_recording
+from drivers.files.recording import read_recording
 
 _MOST_RECORDINGS = 4
 

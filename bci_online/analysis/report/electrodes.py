@@ -11,9 +11,9 @@ from bci_online.analysis.report import svg
 from bci_online.analysis.report.page import Figures, Part, Table, counted, listed
 from bci_online.analysis.report.scalp import Head
 from bci_online.streaming import quality
-from drivers.recording_file import RecordingFile
+from drivers.biosemi.status import decode_status
+from drivers.files.recording_file import RecordingFile
 from drivers.source import StreamInfo
-from drivers.status import decode_status
 
 _STRETCH_S = 3.0
 _STRETCHES = (3, 24)  # at least, at most

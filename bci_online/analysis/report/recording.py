@@ -10,10 +10,10 @@ from bci_online.config.schema import Config
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.streaming.cues import Cue, CueQueue
 from bci_online.streaming.events import Event, EventDetector
-from drivers.bdf_format import Layout
 from drivers.errors import InputError
-from drivers.recording import read_recording
-from drivers.recording_file import RecordingFile
+from drivers.files.bdf_format import Layout
+from drivers.files.recording import read_recording
+from drivers.files.recording_file import RecordingFile
 from drivers.source import Block, StatusWords
 
 _PIECE_VALUES = 1 << 22

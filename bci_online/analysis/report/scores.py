@@ -7,10 +7,10 @@ import numpy as np
 from markupsafe import Markup
 from scipy.stats import binomtest
 
-from bci_online.analysis.chance import chance_threshold
 from bci_online.analysis.report import svg
 from bci_online.analysis.report.page import Figures, Part, Table, counted, percent
 from bci_online.analysis.report.sampling import spread
+from bci_online.decoding.chance import chance_threshold
 from bci_online.storage.session_folder import TrialRow
 from drivers.errors import InputError
 

@@ -18,7 +18,7 @@ def command(
     overrides: options.SetOption = None,
 ) -> None:
     """Calibrate a simulated participant, then decode a drifted second day. No hardware needed."""
-    from drivers.loopback import confine_lsl
+    from drivers.lsl.loopback import confine_lsl
 
     confine_lsl()
     from bci_online.cli.summaries import print_calibration, summary_even_on_a_fault

@@ -34,8 +34,8 @@ def command(
     overrides: options.SetOption = None,
 ) -> None:
     """Add sessions to a BIDS dataset, with their events, decisions and channel status."""
+    from bci_online.analysis.bids.export import export_sessions
     from bci_online.analysis.report.record import find_sessions
-    from bci_online.storage.bids import export_sessions
 
     added = 0
     for folder, place, is_new in export_sessions(

@@ -19,7 +19,7 @@ def command(
     overrides: options.SetOption = None,
 ) -> None:
     """Write a commented starter config."""
-    from bci_online.config.starter import starter_text
+    from bci_online.config.template import starter_text
     from bci_online.storage.folder import check_new_file
 
     text = starter_text(preset, overrides or ())

@@ -34,11 +34,11 @@ def command(
     """Publish a recording as an LSL stream or an ActiView server, for any client."""
     import tomli_w
 
-    from drivers.actiview_frames import block_samples
-    from drivers.actiview_server import ActiViewServer
-    from drivers.mock_outlets import ActiViewOutlet, LslOutlet, marker_codes
-    from drivers.publish import Outlet, publish
-    from drivers.recording import open_recording
+    from drivers.biosemi.actiview_frames import block_samples
+    from drivers.files.recording import open_recording
+    from drivers.mocks.actiview_server import ActiViewServer
+    from drivers.mocks.outlets import ActiViewOutlet, LslOutlet, marker_codes
+    from drivers.mocks.publish import Outlet, publish
 
     pace = parse_speed(speed)
     with closing(open_recording(recording)) as source:

@@ -17,7 +17,7 @@ from PyQt5.QtWidgets import (
 )
 
 from bci_online.console.style import MUTED, Line
-from drivers.caps import CAPS
+from drivers.biosemi.caps import CAPS
 from drivers.source_settings import SourceSettings
 
 _RATES_HZ = (256, 512, 1024, 2048, 4096, 8192, 16384)

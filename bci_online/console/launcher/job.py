@@ -10,7 +10,7 @@ from subprocess import DEVNULL, STDOUT
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
-from bci_online.console.children import start_module
+from drivers.children import start_module
 
 _TAIL_CHARACTERS = 4000
 

@@ -22,7 +22,7 @@ from bci_online.console.launcher.fields import row
 from bci_online.console.launcher.form import Form
 from bci_online.console.launcher.job import Job
 from drivers.errors import InputError
-from drivers.recording import SUFFIXES
+from drivers.files.recording import SUFFIXES
 
 _RECORDINGS = f"Recordings ({' '.join(f'*{suffix}' for suffix in SUFFIXES)});;All files (*)"
 

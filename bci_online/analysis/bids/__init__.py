@@ -1,0 +1,1 @@
+"""Export of sessions to BIDS."""

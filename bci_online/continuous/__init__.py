@@ -1,0 +1,1 @@
+"""Decoding of sliding windows, which needs no cue."""

@@ -1,0 +1,1 @@
+"""BioSemi amplifiers: their caps, their Status word, and the ways to read them."""

@@ -1,0 +1,1 @@
+"""What every live source shares: the watchdog, reconnection, gaps and clocks."""

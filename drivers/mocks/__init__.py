@@ -1,0 +1,1 @@
+"""Stand-ins for amplifiers and ports, for rehearsals and tests."""

@@ -1,0 +1,1 @@
+"""Trigger ports, and the outputs that command a device."""

@@ -1,0 +1,1 @@
+"""The one registry of sources, decoders, adaptation methods, displays and outputs."""
