@@ -1,37 +1,60 @@
-"""Run benchmarks and print one table: `python -m benchmarks [NAME...]`."""
+"""Run benchmarks and print their tables: `python -m benchmarks NAME... [--write]`.
+
+A benchmark is a module here with `measure()`, which returns rows of measure, target and result, or
+with `report()`, which returns Markdown.
+"""
 
 import argparse
 import importlib
 import multiprocessing
 import os
-from collections.abc import Iterator
+import re
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
-from benchmarks.table import Row, print_table
-from drivers.loopback import confine_lsl
+from benchmarks.table import as_table, machine
+from drivers.lsl.loopback import confine_lsl
 
-NAMES = ("latency", "throughput", "scaling", "soak", "kills")
+_FOLDER = Path(__file__).parent
+NAMES = sorted(
+    path.stem
+    for path in _FOLDER.glob("*.py")
+    if re.search(r"^def (measure|report)\(\)", path.read_text("utf-8"), re.MULTILINE)
+)
 
 
-def _rows(names: list[str]) -> Iterator[Row]:
-    for name in names:  # a fresh process each, so that none inherits another's memory
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            yield from process.submit(
-                importlib.import_module(f"benchmarks.{name}").measure
-            ).result()
+def _run(name: str) -> str:
+    module = importlib.import_module(f"benchmarks.{name}")
+    return module.report().strip() if hasattr(module, "report") else as_table(module.measure())
+
+
+def _write(name: str, text: str) -> None:
+    """Put the text, unedited, between the benchmark's two marks in the manual."""
+    block = re.compile(rf"(<!-- benchmarks {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    for page in (_FOLDER.parent / "docs").rglob("*.md"):
+        after, count = block.subn(lambda m: f"{m[1]}{text}\n{m[2]}", page.read_text("utf-8"))
+        if count:
+            page.write_text(after, "utf-8", newline="\n")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}")
-    names = parser.parse_args().names or list(NAMES)
-    if unknown := set(names) - set(NAMES):
+    parser.add_argument("--write", action="store_true", help="also put the tables into docs/")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(NAMES)}")
     confine_lsl()
     # Spinning BLAS threads would count as the peer stack's CPU time.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    print_table(_rows(names))
+    print(machine(), flush=True)
+    for name in arguments.names or NAMES:  # a fresh process each, so that none inherits memory
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            text = process.submit(_run, name).result()
+        print(f"\n{text}", flush=True)
+        if arguments.write:
+            _write(name, text)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -29,3 +29,10 @@ def print_table(rows: Iterable[Row]) -> None:
     print(f"{machine()}\n\n| Measure | Target | Measured |\n|---|---|---|", flush=True)
     for row in rows:
         print("|", " | ".join(row), "|", flush=True)
+
+
+def as_table(
+    rows: Iterable[Iterable[object]], columns: Sequence[str] = ("Measure", "Target", "Measured")
+) -> str:
+    lines = [f"| {' | '.join(map(str, row))} |" for row in (columns, *rows)]
+    return "\n".join([lines[0], "|---" * len(columns) + "|", *lines[1:]])
