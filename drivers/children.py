@@ -1,17 +1,27 @@
-"""Start one of the project's modules as a child process."""
+"""Start one of the project's modules as a child process, and stop it in an orderly way."""
 
 import os
+import secrets
+import signal
 import subprocess
 import sys
-from collections.abc import Mapping
+import threading
+import weakref
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+# Ctrl-C cannot be sent to one process on Windows, so there a job listens to a named event.
+_STOP_VARIABLE = "BCI_ONLINE_STOP_EVENT"
+_stoppers: "weakref.WeakKeyDictionary[subprocess.Popen[Any], Callable[[], None]]"
+_stoppers = weakref.WeakKeyDictionary()
 
 
 def start_module(
     module: str, *arguments: str, environment: Mapping[str, str] = {}, **options: Any
 ) -> subprocess.Popen[Any]:
-    """The child is out of reach of the terminal's Ctrl-C, and writes UTF-8 unbuffered.
+    """The child is out of reach of the terminal's Ctrl-C and of its closing, and writes UTF-8.
 
     `environment` adds to this process's, and `options` go to `subprocess.Popen`.
     """
@@ -20,11 +30,49 @@ def start_module(
     if (root / "pyproject.toml").exists():  # a checkout, which may not be installed
         paths = (str(root), os.environ.get("PYTHONPATH"))
         variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-    return subprocess.Popen(
-        # -P: a lab's own stimulus.py in the working folder must not stand in for ours.
-        [sys.executable, "-P", "-m", module, *arguments],
-        env=variables,
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        **options,
+    hidden_terminal = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+    usual = {"env": variables, "start_new_session": True, "creationflags": hidden_terminal}
+    # -P: a lab's own stimulus.py in the working folder must not stand in for ours.
+    return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], **usual | options)
+
+
+def start_job(
+    module: str, *arguments: str, environment: Mapping[str, str] = {}, **options: Any
+) -> subprocess.Popen[Any]:
+    """Start a command that `ask_to_stop` can end. It outlives this process."""
+    if sys.platform != "win32":
+        return start_module(module, *arguments, environment=environment, **options)
+    from drivers.windows import NamedEvent
+
+    name = f"bci-online-stop-{secrets.token_hex(8)}"
+    event = NamedEvent(name)
+    process = start_module(
+        module, *arguments, environment={**environment, _STOP_VARIABLE: name}, **options
     )
+    _stoppers[process] = event.set
+    weakref.finalize(process, event.close)
+    return process
+
+
+def ask_to_stop(process: subprocess.Popen[Any]) -> None:
+    """Do to a job what Ctrl-C does in its terminal."""
+    if stop := _stoppers.get(process):
+        stop()
+    else:
+        with suppress(OSError):
+            process.send_signal(signal.SIGINT)
+
+
+def hear_requests_to_stop() -> None:
+    """In a job, make `ask_to_stop` raise SIGINT on every system."""
+    if sys.platform == "win32" and (name := os.environ.pop(_STOP_VARIABLE, None)):
+        from drivers.windows import NamedEvent
+
+        event = NamedEvent(name)
+
+        def listen() -> None:
+            while True:
+                event.wait()
+                signal.raise_signal(signal.SIGINT)
+
+        threading.Thread(target=listen, name="requests to stop", daemon=True).start()

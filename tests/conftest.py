@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from drivers.children import start_job
 from drivers.lsl.loopback import confine_lsl
 
 try:
@@ -27,6 +28,11 @@ settings.register_profile("thorough", settings.get_profile("seeded"), max_exampl
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _forget_part_files(monkeypatch):
+    monkeypatch.setenv("BCI_ONLINE_PART_FILES", "")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings."""
@@ -39,6 +45,9 @@ def data():
 @pytest.fixture(scope="session")
 def xvfb():
     """The name of a private virtual screen, such as ':3'."""
+    if sys.platform != "linux":  # the desktop serves
+        yield os.environ.get("DISPLAY", ":0")
+        return
     if not shutil.which("Xvfb"):
         pytest.skip("needs Xvfb")
     read_end, write_end = os.pipe()
@@ -114,13 +123,15 @@ def cli(capsys):
 
 @pytest.fixture
 def spawn():
-    """Start a command as a process of its own, which is killed when the test ends."""
+    """Start a command as a process of its own, which is killed when the test ends.
+
+    `drivers.children.ask_to_stop` is its Ctrl-C on every system.
+    """
     processes = []
 
     def start(*arguments, **options):
-        command = [sys.executable, "-m", "bci_online", *map(str, arguments)]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        processes.append(subprocess.Popen(command, **pipes, **options))
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
+        processes.append(start_job("bci_online", *map(str, arguments), **pipes | options))
         return processes[-1]
 
     yield start

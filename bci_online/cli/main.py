@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from bci_online.cli import commands
+from drivers.children import hear_requests_to_stop
 from drivers.errors import InputError, RunError
 
 
@@ -51,6 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page must not end a session
             stream.reconfigure(errors="replace")
+    hear_requests_to_stop()
     try:
         build_app()(arguments, prog_name="bci-online")
     except (InputError, RunError, OSError) as error:
