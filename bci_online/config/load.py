@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from bci_online.config.schema import Config
+from bci_online.config.schema import SECTIONS, Config
 from drivers.errors import InputError
 from drivers.parts.registry import add_files
 from drivers.parts.section import PartSection
@@ -26,6 +26,7 @@ ConfigLike = Config | str | Path
 
 # A file that gives one of these tables replaces it; every other table is merged key by key.
 _REPLACED = {("events", "classes"), ("commands", "codes")}
+_PART_SECTIONS = {name: each for name, each in SECTIONS.items() if issubclass(each, PartSection)}
 
 
 def preset_names() -> list[str]:
@@ -122,19 +123,10 @@ def _add_part_files(files: object, config: Path) -> None:
     add_files(config.parent / each for each in files)
 
 
-def _part_sections() -> dict[str, type[PartSection]]:
-    types = {name: field.annotation for name, field in Config.model_fields.items()}
-    return {
-        name: each
-        for name, each in types.items()
-        if isinstance(each, type) and issubclass(each, PartSection)
-    }
-
-
 def _chosen_parts(table: Table) -> set[tuple[str, str]]:
     return {
         (section.part_kind, section.chosen_in(table[name]))
-        for name, section in _part_sections().items()
+        for name, section in _PART_SECTIONS.items()
         if isinstance(table.get(name), dict)
     }
 
@@ -143,7 +135,7 @@ def _inherited(base: Table, changes: Table, path: tuple[str, ...]) -> Table:
     """Return the keys of `base` that hold on. Those of a part go when another is chosen."""
     if path in _REPLACED:
         return {}
-    section = _part_sections().get(".".join(path))
+    section = _PART_SECTIONS.get(".".join(path))
     if (
         section
         and section.chooser in base
@@ -174,7 +166,7 @@ def _merge(base: Table, changes: Table, path: tuple[str, ...] = ()) -> Table:
 def _sets_no_chooser(override: str) -> bool:
     """Sorts the choice of a part before that part's keys, which the choice would drop."""
     dotted = override.partition("=")[0].replace(" ", "")
-    return all(dotted != f"{name}.{each.chooser}" for name, each in _part_sections().items())
+    return all(dotted != f"{name}.{each.chooser}" for name, each in _PART_SECTIONS.items())
 
 
 def _apply(table: Table, override: str) -> Table:

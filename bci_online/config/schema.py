@@ -56,3 +56,10 @@ class Config(Settings):
         if self.commands.has_hardware and not self.commands.codes:
             raise ValueError("[commands] has a port but no [commands.codes]; give a class a code")
         return self
+
+
+SECTIONS: dict[str, type[Settings]] = {
+    name: field.annotation
+    for name, field in Config.model_fields.items()
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Settings)
+}

@@ -1,69 +1,88 @@
 """The commented config that `init` writes."""
 
-import json
-from collections.abc import Sequence
-from typing import Any
+import textwrap
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from pathlib import Path
 
-from bci_online.config.load import as_table, load_config, preset_names
-from drivers.errors import InputError
+from pydantic import BaseModel
 
-# The keys that a new lab is likely to set: a remark, and an example where there is no default.
-_KEYS: dict[str, dict[str, tuple[str, Any]]] = {
-    "participant": {"id": ("a code, not a name: it goes into reports", None)},
-    "source": {
-        "kind": ('"actiview" or "lsl"', None),
-        "name": ("for LSL: the stream's name", None),
-        "host": ("for ActiView: copy this and the keys below from its TCP tab", None),
-        "port": ("", None),
-        "rate": ("in Hz", None),
-        "channels": ("a cap's name, or labels in wire order without Status", None),
-        "exg": ("EXG1-EXG8 follow the cap", None),
-        "status": ("Status is the frame's last channel", None),
-    },
-    "events": {"classes": ("a code, an annotation or marker text, or a list", None)},
-    "signal": {
-        "reference": ('"none", "average", or a list of channels', None),
-        "exclude": ("channels to leave out", None),
-    },
-    "trial": {"window": ("seconds after the cue", None)},
-    "adaptation": {
-        "method": ('"none" turns adaptation off', None),
-        "warmup_trials": ("decoded, but not scored", None),
-    },
-    "feedback": {"mode": ('"decoded", or "assisted" by BOTDA-GL', None)},
-    "protocol": {"language": ('"en" or "es"', None), "runs": ("", 4)},
-    "display": {"screen": ("the participant's screen, counted from 0", None)},
-    "triggers": {
-        "serial": ("with no port, cues travel as LSL markers alone", "COM3"),
-        "device": ('"biosemi", "triggerbox", "arduino", ...', None),
-    },
+from bci_online.config.keys import Key, inline, keys_of
+from bci_online.config.load import Table, as_table, load_config, preset_names
+from bci_online.config.schema import SECTIONS
+from drivers.parts.registry import BUILT_IN, entries, find, names
+from drivers.parts.section import PartSection
+
+# The keys that a new lab is likely to set. Those of the chosen parts are shown too.
+_LIKELY = {
+    "participant": ("id",),
+    "events": ("classes",),
+    "signal": ("reference", "exclude"),
+    "trial": ("window",),
+    "adaptation": ("warmup_trials",),
+    "feedback": ("mode",),
+    "protocol": ("language", "runs"),
+    "display": ("screen",),
+    "triggers": ("serial", "device"),
 }
+_EXAMPLES = {"runs": 4, "serial": "COM3"}  # for keys with no default
 
 
-def starter_text(preset: str, overrides: Sequence[str]) -> str:
-    """Return a config whose keys show the preset's values, commented out unless overridden."""
-    if preset not in preset_names():
-        raise InputError(f"There is no preset {preset}. Use {', '.join(preset_names())}.")
-    usual, chosen = as_table(load_config(preset)), as_table(load_config(preset, overrides))
+def starter_text(base: str, overrides: Sequence[str]) -> str:
+    """Return a config that extends a preset or a file, its keys commented out unless overridden."""
+    usual, chosen = as_table(load_config(base)), as_table(load_config(base, overrides))
+    parent = base.casefold() if base.casefold() in preset_names() else str(Path(base).absolute())
     lines = [
-        "# Settings for bci-online. Remove a # to change a key; docs/configuration.md lists all.",
+        "# Settings for bci-online. Remove a # to change a key; docs/reference/keys.md lists all.",
         "format_version = 1",
-        f'extends = "{preset}"',
+        f"extends = {inline(parent)}",
     ]
-    for section, values in chosen.items():
-        if not isinstance(values, dict):
-            continue
-        changed = {key: ("", None) for key in values if values[key] != usual[section].get(key)}
-        if keys := changed | _KEYS.get(section, {}):
-            lines += ["", f"[{section}]"]
-        for key, (remark, example) in keys.items():
-            line = f"{'' if key in changed else '# '}{key} = {_inline(values.get(key, example))}"
-            lines.append(f"{line:30}  # {remark}" if remark else line)
+    for name, model in SECTIONS.items():
+        if body := list(_section(model, _LIKELY.get(name, ()), usual[name], chosen[name])):
+            lines += ["", f"[{name}]", *body]
     return "\n".join(lines) + "\n"
 
 
-def _inline(value: Any) -> str:
-    """Write a value on one line. Apart from tables, JSON is valid TOML."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_inline(k)} = {_inline(v)}" for k, v in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)
+def _section(
+    model: type[BaseModel], likely: Sequence[str], usual: Table, chosen: Table
+) -> Iterator[str]:
+    keys, shown = {key.name: key for key in keys_of(model)}, list(likely)
+    if issubclass(model, PartSection):
+        own = {
+            key.name: key for key in keys_of(find(model.part_kind, chosen[model.chooser]).Settings)
+        }
+        keys = own | keys
+        keys[model.chooser] = keys[model.chooser]._replace(choices=names(model.part_kind))
+        shown = [model.chooser, *shown, *own]
+    changed = [name for name in keys if _value(chosen, name) != _value(usual, name)]
+    for name in dict.fromkeys([*shown, *changed]):
+        # A new part's keys differ from the old part's absent ones, though nobody has set them.
+        is_set = name in changed and (name in usual or _value(chosen, name) != keys[name].default)
+        yield from _lines(keys[name]._replace(default=_value(chosen, name)), is_set=is_set)
+    if issubclass(model, PartSection):
+        for entry in entries(model.part_kind):
+            if entry.origin != BUILT_IN and entry.name != chosen[model.chooser]:
+                yield from _keys_of_another_part(model, entry.name)
+
+
+def _keys_of_another_part(model: type[PartSection], name: str) -> Iterator[str]:
+    if keys := list(keys_of(find(model.part_kind, name).Settings)):
+        yield f"## With {model.chooser} = {inline(name)}:"
+    for key in keys:
+        yield from _lines(key, is_set=False)
+
+
+def _lines(key: Key, *, is_set: bool) -> Iterator[str]:
+    remark = key.meaning
+    if any(str(choice) not in remark for choice in key.choices):
+        remark += f" Choices: {', '.join(map(str, key.choices))}."
+    yield from (f"## {line}" for line in textwrap.wrap(remark.strip(), 96))
+    value = _EXAMPLES.get(key.name) if key.default is None else key.default
+    if value is None:
+        yield f"## {key.name} has no default."
+    else:
+        yield f"{'' if is_set else '# '}{key.name} = {inline(value)}"
+
+
+def _value(table: Table, dotted: str) -> object:
+    return reduce(lambda inner, name: (inner or {}).get(name), dotted.split("."), table)

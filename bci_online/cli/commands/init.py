@@ -14,7 +14,8 @@ def command(
         "bci-online.toml"
     ),
     preset: Annotated[
-        str, typer.Option("--preset", "--config", metavar="NAME", help="The preset to extend.")
+        str,
+        typer.Option("--preset", "--config", metavar="NAME", help="The preset or file to extend."),
     ] = "motor-imagery",
     overrides: options.SetOption = None,
 ) -> None:
