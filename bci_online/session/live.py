@@ -51,7 +51,7 @@ def run(
             _rig(settings, out, trials, stimulus=stimulus, decisions_source_id=outputs.source_id)
         )
         engine = Engine(trained, settings, source.info, outputs, max_trials=trials)
-        folder = SessionFolder.create(out, "run", settings, source.info, model_path=Path(model))
+        folder = SessionFolder.create(out, "run", settings, source.info, model=Path(model))
         return Session(
             "run", source, settings, folder=folder, engine=engine, stimulus=cues, trials=trials
         ).run(view)

@@ -59,9 +59,9 @@ def replay(
             "replay",
             settings,
             file.info,
-            model_path=Path(model),
+            model=Path(model),
             replayed=Path(recording),
-            trained_on=trained_on,
+            facts={"trained_on": trained_on},
         )
         if trained_on:
             log.warning("The model was trained on this recording, so its accuracy is no test.")

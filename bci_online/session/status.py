@@ -1,11 +1,13 @@
 """What a view is shown of a running session."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from drivers.biosemi.status import AmplifierState
 
 State = Literal["waiting", "running", "paused", "ended"]
+PauseReason = Literal["operator", "signal", "cue window"]
+WindowState = Literal["open", "opening", "closed"]
 
 
 @dataclass(frozen=True)
@@ -29,3 +31,11 @@ class SessionStatus:
     accuracy: float | None
     chance_threshold: float | None
     decoder_failed: bool
+    alarms: tuple[str, ...] = ()  # all that is wrong now, the worst first
+    pause_reason: PauseReason | None = None
+    electrodes: dict[str, str] = field(default_factory=dict)  # those out of use, and why
+    device: Any = None
+    thresholds: dict[str, float] = field(default_factory=dict)  # empty where none can be moved
+    cue_window: WindowState | None = None  # None where the cues come from elsewhere
+    simulated: bool = False
+    part: int = 1

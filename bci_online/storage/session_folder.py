@@ -1,24 +1,31 @@
 """The session folder: what is written into it, and reading it back, even after a crash."""
 
+import errno
 import hashlib
 import json
 import math
+import os
 import platform
+import secrets
 import shutil
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from importlib import metadata
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import ConfigDict
 
 from bci_online.config.load import as_toml, stored_config
 from bci_online.config.schema import Config
 from bci_online.storage.folder import claim_folder
-from bci_online.storage.model import Model, load_model
+from bci_online.storage.lock import is_held
+from bci_online.storage.model import Model, load_model, save_model
 from bci_online.storage.tables import read_table
 from drivers.errors import InputError
 from drivers.files.bdf_format import Layout
@@ -31,11 +38,6 @@ FORMAT_VERSION = 1
 TRIAL_COLUMNS = (
     *("trial", "onset", "cue", "decoded", "feedback", "confidence", "status", "latency_ms"),
     *("unadapted", "support", "artifact"),
-)
-_FILES = (
-    *("session.json", "config.toml", "model.bci", "eeg.bdf", "summary.json", "session.log"),
-    *("trials.tsv", "features.tsv", "continuous.tsv", "triggers.tsv"),
-    *("stimulus.tsv", "stimulus.json"),
 )
 _PACKAGES = (
     "bci-online",
@@ -55,6 +57,8 @@ Kind = Literal["run", "replay", "calibration"]
 class Description(Settings):
     """session.json, written before the first sample."""
 
+    model_config = ConfigDict(extra="ignore")  # later releases add keys
+
     format_version: Literal[1] = 1
     kind: Kind
     started: datetime
@@ -65,10 +69,29 @@ class Description(Settings):
     model_sha256: str | None
     trained_on: bool  # whether the model was trained on the replayed recording
     versions: dict[str, str]
+    visit: str | None = None  # see `visit_id`
+    recorded: datetime | None = None  # when the visit that a replay repeats began, if known
+    recordings: tuple[str, ...] = ()  # every file of a replay, in order
+    fingerprints: tuple[str, ...] = ()  # of those files
+    simulated: bool = False
+    participant: str | None = None
+    model: str | None = None  # as the operator named it
+    model_participant: str | None = None  # only where the model is someone else's
+    trials_planned: int | None = None
+    stimulus: bool | None = None  # whether the session showed its own cues
+
+    @property
+    def visit_id(self) -> str:
+        """What a live session shares with its replays, and replays of one recording share."""
+        if self.visit:
+            return self.visit
+        return self.recording if self.kind == "replay" else self.started.isoformat()
 
 
 class TrialRow(Settings):
-    """A row of trials.tsv, with None for n/a."""
+    """A row of trials.tsv, with None for n/a. Every column is an attribute."""
+
+    model_config = ConfigDict(extra="allow")
 
     trial: int
     onset: float
@@ -81,6 +104,7 @@ class TrialRow(Settings):
     unadapted: str | None
     support: float | None
     artifact: str | None
+    recentred: str | None = None
 
 
 @dataclass(frozen=True)
@@ -110,60 +134,115 @@ class SessionFolder:
         config: Config,
         info: StreamInfo,
         *,
-        model_path: Path | None = None,
-        replayed: Path | None = None,
-        trained_on: bool = False,
+        model: Path | Model | None = None,
+        replayed: Path | Sequence[Path] = (),
+        part: int = 1,
+        facts: dict[str, Any] | None = None,
     ) -> "SessionFolder":
-        """Start in a reserved folder. A copy of the model lets it stand on its own."""
-        folder = cls(path)
-        digest = None
-        if model_path:
-            shutil.copyfile(model_path, folder.path / "model.bci")
-            with model_path.open("rb") as file:
+        """Start a part in a reserved folder. `facts` are further keys of its `Description`.
+
+        A copy of the model lets the folder stand on its own.
+        """
+        folder, digest = cls(path), None
+        stored = folder.path / "model.bci"
+        if isinstance(model, Path):
+            shutil.copyfile(model, stored)
+        elif model:
+            save_model(model, stored)
+        if stored.exists():
+            with stored.open("r+b" if model else "rb") as file:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
-        description = Description(
-            kind=kind,
-            started=datetime.now().astimezone(),
-            source=info.name,
-            rate_hz=info.rate_hz,
-            channels=info.channels,
-            recording=str(replayed.resolve()) if replayed else "eeg.bdf",
-            model_sha256=digest,
-            trained_on=trained_on,
-            versions=_versions(),
+                if model:
+                    os.fsync(file.fileno())
+        files = [replayed] if isinstance(replayed, Path) else replayed
+        recordings = tuple(str(each.resolve()) for each in files)
+        description = Description.model_validate(
+            {
+                "kind": kind,
+                "started": datetime.now().astimezone(),
+                "source": info.name,
+                "rate_hz": info.rate_hz,
+                "channels": info.channels,
+                "recording": recordings[0] if recordings else folder.file("eeg.bdf", part).name,
+                "recordings": recordings,
+                "model_sha256": digest,
+                "trained_on": False,
+                "versions": _versions(),
+                "visit": None if recordings else secrets.token_hex(8),
+                "participant": config.participant.id or None,
+            }
+            | (facts or {})
         )
-        (folder.path / "config.toml").write_text(as_toml(config), encoding="utf-8")
-        folder.write_json("session.json", description.model_dump(mode="json"))
+        _write_whole(folder.file("config.toml", part), as_toml(config))
+        folder.write_json("session.json", description.model_dump(mode="json"), part)
         return folder
 
-    def write_json(self, name: str, document: dict[str, Any]) -> None:
-        with (self.path / name).open("x", encoding="utf-8") as file:
-            file.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
+    def file(self, name: str, part: int = 1) -> Path:
+        """Return a part's own file: eeg.bdf for the first, then eeg_2.bdf."""
+        path = self.path / name
+        return path if part == 1 else path.with_stem(f"{path.stem}_{part}")
 
-    def has_recorded(self) -> bool:
+    def series(self, name: str) -> list[Path]:
+        """Return the numbered files of this name, in order."""
+        return list(takewhile(Path.exists, (self.file(name, part) for part in count(1))))
+
+    @property
+    def n_parts(self) -> int:
+        """One more than the number of times that the session was resumed."""
+        return len(self.series("session.json"))
+
+    def write_json(self, name: str, document: dict[str, Any], part: int = 1) -> None:
+        _write_whole(self.file(name, part), json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+    def has_recorded(self, part: int = 1) -> bool:
         try:
-            return Layout.read(self.path / "eeg.bdf").holds_samples()
+            return Layout.read(self.file("eeg.bdf", part)).holds_samples()
         except (FileNotFoundError, ValueError):  # not begun, or no room even for the header
             return False
 
     def discard(self) -> None:
         """Remove what a session wrote before it was refused."""
         with suppress(OSError):
-            for name in _FILES:
-                (self.path / name).unlink(missing_ok=True)
+            for path in self.path.iterdir():
+                path.unlink()
             self.path.rmdir()
 
-    def description(self) -> Description:
-        document = self._read_json("session.json")
+    def is_running(self) -> bool:
+        """Whether a process has this session open."""
+        return is_held(self.path)
+
+    def can_resume(self) -> bool:
+        """Whether this is a live session that ended before its last trial."""
+        try:
+            summary = self.summary()
+            ended_early = summary is None or summary.get("stopped_early") or summary.get("error")
+            return (
+                self.description().kind != "replay" and bool(ended_early) and not self.is_running()
+            )
+        except InputError:
+            return False
+
+    def notes(self) -> str:
+        """Return what the operator wrote, here or in an editor."""
+        with suppress(FileNotFoundError):
+            return (self.path / "notes.txt").read_text("utf-8-sig", "replace").strip()
+        return ""
+
+    def add_note(self, text: str) -> None:
+        with (self.path / "notes.txt").open("a", encoding="utf-8", errors="replace") as file:
+            file.write(f"{datetime.now():%Y-%m-%d %H:%M} {text.strip()}\n")
+
+    def description(self, part: int = 1) -> Description:
+        document = self._read_json(self.file("session.json", part).name)
         if document is None:
             raise InputError(
                 f"{self.path} is not a session folder: it has no session.json. "
                 "Give the --out folder of a run, a replay or a calibration run."
             )
-        return validated(Description, document, str(self.path / "session.json"))
+        return validated(Description, document, str(self.file("session.json", part)))
 
-    def config(self) -> Config:
-        path = self.path / "config.toml"
+    def config(self, part: int = 1) -> Config:
+        path = self.file("config.toml", part)
         return stored_config(read_toml(path), str(path))
 
     def model(self) -> Model | None:
@@ -174,6 +253,18 @@ class SessionFolder:
     def recording(self) -> Path:
         """Return where the signal is. A replayed file may since have moved."""
         return self.path / self.description().recording
+
+    def recordings(self) -> list[Path]:
+        """Return the files of the signal in order: the parts that hold any, or those replayed."""
+        description = self.description()
+        if description.kind == "replay":
+            return [self.path / each for each in description.recordings or [description.recording]]
+        parts = [part for part in range(1, self.n_parts + 1) if self.has_recorded(part)]
+        return [self.file("eeg.bdf", part) for part in parts] or [self.recording()]
+
+    def stimulus_logs(self) -> list[Path]:
+        """Return a flip log for each time that the cue window was opened."""
+        return self.series("stimulus.tsv")
 
     def summary(self) -> dict[str, Any] | None:
         """Return summary.json; a session that crashed has none."""
@@ -212,6 +303,21 @@ class SessionFolder:
         if is_newer:
             raise InputError(f"{path} is from a later release. Upgrade bci-online.")
         return document
+
+
+def _write_whole(path: Path, text: str) -> None:
+    """Write a new file that a kill, a power cut or a full disk leaves whole or absent."""
+    if path.exists():
+        raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path))
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.rename(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 @cache
