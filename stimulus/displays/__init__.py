@@ -1,0 +1,1 @@
+"""Displays: the parts that draw a trial."""
