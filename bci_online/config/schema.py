@@ -2,12 +2,12 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
 from bci_online.config.participant import ParticipantSettings
 from bci_online.config.preprocess import PreprocessSettings
-from bci_online.continuous.settings import ContinuousSettings
+from bci_online.continuous.settings import ContinuousSettings, EvidenceSettings
 from bci_online.decoding.settings import DecoderSettings
 from bci_online.streaming.settings import (
     ArtifactSettings,
@@ -25,6 +25,8 @@ from stimulus.settings import DisplayChoice, DisplaySettings, ProtocolSettings
 class FeedbackSection(DisplayChoice, FeedbackSettings):
     """Which answer the participant is shown, and the display that shows it."""
 
+    model_config = ConfigDict(extra="allow")  # for the display's own keys
+
 
 class Config(Settings):
     """A validated configuration."""
@@ -39,12 +41,28 @@ class Config(Settings):
     decoder: DecoderSettings = Field(default_factory=DecoderSettings)
     adaptation: AdaptationSettings = Field(default_factory=AdaptationSettings)
     feedback: FeedbackSection = Field(default_factory=FeedbackSection)
+    evidence: EvidenceSettings = EvidenceSettings()
     continuous: ContinuousSettings = ContinuousSettings()
     protocol: ProtocolSettings = ProtocolSettings()
     display: DisplaySettings = DisplaySettings()
     triggers: TriggerSettings = TriggerSettings()
     commands: CommandSettings = Field(default_factory=CommandSettings)
     preprocess: PreprocessSettings = PreprocessSettings()
+
+    @property
+    def accumulates(self) -> bool:
+        """Whether `[evidence]` is in use, in the place of `[continuous]`."""
+        return self.evidence.enabled or bool(self.feedback.part.moves)
+
+    @property
+    def slides(self) -> bool:
+        """Whether sliding windows are decoded, in either way."""
+        return self.continuous.enabled or self.accumulates
+
+    @model_validator(mode="after")
+    def _evidence_names_classes(self) -> Self:
+        self.evidence.check_classes(list(self.events.classes))
+        return self
 
     @model_validator(mode="after")
     def _commands_name_classes(self) -> Self:
