@@ -68,6 +68,8 @@ class Block:
     status: StatusWords | None = None
     markers: tuple[Marker, ...] = ()
     lost_before: int = 0
+    # How long ago its last sample was measured, when `read` returned it. A backlog is old.
+    age_s: float = 0.0
 
 
 class Source(Protocol):

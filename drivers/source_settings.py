@@ -1,55 +1,93 @@
-"""The `[source]` section: where live samples come from."""
+"""The `[source]` section: where samples come from, and how a stream is to be read."""
 
 from collections import Counter
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from drivers.biosemi.caps import CAPS, EXG, SENSORS
+from drivers.parts.section import PartSection
 from drivers.settings import MAX_CHANNELS, MAX_RATE_HZ, Settings
 
 
-class SourceSettings(Settings):
-    """An ActiView TCP server or an LSL stream. Each kind ignores the other's keys."""
-
-    kind: Literal["actiview", "lsl"] = "actiview"
-    # A cap's name, or labels in wire order without Status. LSL uses a list, and only for a stream
-    # that has no labels of its own.
-    channels: str | tuple[str, ...] = "biosemi64"
-    # Names of the LSL marker streams to take; true takes all of type Markers, false none.
-    markers: bool | tuple[str, ...] = True
-    connect_timeout_s: float = Field(default=10.0, gt=0, le=3600)
-
-    # ActiView sends no header, so these must be copied from its TCP tab.
-    host: str = Field(default="127.0.0.1", min_length=1)
-    port: int = Field(default=8888, ge=1, le=65535)
-    rate: float = Field(default=2048.0, ge=1, le=MAX_RATE_HZ)
-    exg: bool = False  # EXG1-EXG8 follow the channels
-    sensors: bool = False  # the seven sensors follow those
-    status: bool = True  # Status ends the frame
-    check_channels: bool = True
-    check_rate: bool = True
-
-    # LSL: an empty value matches anything, but with all three empty the type must be EEG.
-    name: str = ""
-    type: str = ""
-    source_id: str = ""
-    unit: Literal["auto", "V", "mV", "uV", "nV"] = "auto"
+class _SharedKeys(Settings):
+    channels: str | tuple[str, ...] = Field(
+        default="biosemi64",
+        description="A cap's name, or the labels in the order sent, without Status; when given, "
+        "it also relabels an LSL or XDF stream.",
+    )
+    exg: bool = Field(default=False, description="EXG1 to EXG8 follow the channels.")
+    sensors: bool = Field(default=False, description="BioSemi's seven sensors follow those.")
+    status: bool = Field(default=True, description="The Status channel comes last.")
+    rate: float = Field(
+        default=2048.0,
+        ge=1,
+        le=MAX_RATE_HZ,
+        description="The samples a second that ActiView sends, as on its TCP tab.",
+    )
+    check_rate: bool = Field(
+        default=True, description="Compare the rate with the pace at which samples come."
+    )
+    connect_timeout_s: float = Field(
+        default=10.0, gt=0, le=3600, description="How long to wait for the amplifier at the start."
+    )
 
     @field_validator("channels")
     @classmethod
     def _a_cap_or_distinct_labels(cls, value: str | tuple[str, ...]) -> str | tuple[str, ...]:
         if isinstance(value, str):
-            if value not in CAPS:
+            if value.lower() not in CAPS:
                 raise ValueError(f"{value!r} is no cap; give a list, or one of {', '.join(CAPS)}")
-        elif not 1 <= len(value) <= MAX_CHANNELS:
+            return value.lower()
+        if not 1 <= len(value) <= MAX_CHANNELS:
             raise ValueError(f"give between 1 and {MAX_CHANNELS} labels, not {len(value)}")
-        elif repeated := [label for label, count in Counter(value).items() if count > 1]:
+        if repeated := [label for label, count in Counter(value).items() if count > 1]:
             raise ValueError(f"{', '.join(repeated)} is listed more than once")
         return value
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """The signal channels of an ActiView frame, in wire order."""
+        """The signal channels that the keys describe, in the order sent."""
         cap = CAPS[self.channels] if isinstance(self.channels, str) else self.channels
         return cap + (EXG if self.exg else ()) + (SENSORS if self.sensors else ())
+
+
+class ActiViewKeys(_SharedKeys):
+    """ActiView sends no header, so these must be copied from its TCP tab."""
+
+    host: str = Field(
+        default="127.0.0.1", min_length=1, description="The computer on which ActiView runs."
+    )
+    port: int = Field(default=8888, ge=1, le=65535, description="The port on ActiView's TCP tab.")
+    check_channels: bool = Field(
+        default=True, description="Compare the channel count with what ActiView seems to send."
+    )
+
+
+class StreamKeys(_SharedKeys):
+    """How to choose and read a stream, live over LSL or in an XDF file."""
+
+    name: str = Field(default="", description="The name of the LSL or XDF stream to read.")
+    type: str = Field(
+        default="", description="The type of the stream to read; left empty, EEG is preferred."
+    )
+    source_id: str = Field(default="", description="The source_id of the stream to read.")
+    unit: Literal["auto", "V", "mV", "uV", "nV"] = Field(
+        default="auto", description="The unit of the stream's values; auto takes the declared one."
+    )
+
+
+class SourceSettings(StreamKeys, ActiViewKeys, PartSection):
+    """The amplifier and the markers. Each kind of source ignores the keys of the others."""
+
+    part_kind = "source"
+
+    kind: str = Field(default="actiview", description="The source part that reads the amplifier.")
+    markers: bool | tuple[str, ...] = Field(
+        default=True,
+        description="The names of the marker streams to take; true takes all, and false none.",
+    )
+
+    @property
+    def part_settings(self) -> Any:
+        return self if isinstance(self, self.part.Settings) else super().part_settings

@@ -4,8 +4,8 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bci_online.streaming.event_settings import EventSettings, event_key
 from bci_online.streaming.events import Event
-from bci_online.streaming.settings import EventSettings, event_key
 from drivers.errors import InputError
 
 _MAX_KINDS_COUNTED = 30

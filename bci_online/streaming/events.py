@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.streaming.settings import EventSettings, event_key
+from bci_online.streaming.event_settings import EventSettings, event_key
 from drivers.source import Block, StatusWords
 
 _INPUTS, _UPPER_INPUTS = 0xFFFF, 0xFF00

@@ -7,15 +7,15 @@ from collections import deque
 
 import numpy as np
 
+from drivers.amplifier import Amplifier, Chunk, largest_chunk
 from drivers.biosemi.actiview_frames import VALUE_BYTES, decode
 from drivers.biosemi.actiview_layout import layout_problem
 from drivers.biosemi.actiview_rate import RateCheck
 from drivers.biosemi.status import STATUS_MASK
 from drivers.channels import kind_of
 from drivers.errors import InputError
-from drivers.link import Chunk, largest_chunk
 from drivers.source import MICROVOLTS_PER_BIT, StreamInfo
-from drivers.source_settings import SourceSettings
+from drivers.source_settings import ActiViewKeys
 
 _PROBE_VALUES = 16384
 _PROBE_S = 0.3  # the longest that the first samples wait for the layout check
@@ -23,12 +23,17 @@ _RETRY_S = 0.1
 _SCALE = np.float32(MICROVOLTS_PER_BIT)
 
 
-class ActiViewLink:
-    """Frames are counted from the first byte, however TCP cuts or joins them."""
+class ActiViewLink(Amplifier):
+    """BioSemi through ActiView's TCP server.
 
-    stamped = False
+    Frames are counted from the first byte, however TCP cuts or joins them.
+    """
 
-    def __init__(self, settings: SourceSettings, timeout_s: float) -> None:
+    name = "actiview"
+    Settings = ActiViewKeys
+    maker = "BioSemi"
+
+    def __init__(self, settings: ActiViewKeys) -> None:
         labels = settings.labels
         self.info = StreamInfo(
             name=f"ActiView at {settings.host}:{settings.port}",
@@ -46,7 +51,7 @@ class ActiViewLink:
         self._probe = bytearray(1) if settings.check_channels else None
         self._unchecked = settings.check_channels
         self._first: deque[Chunk] = deque()
-        self._socket = _connect(settings.host, settings.port, timeout_s)
+        self._socket = _connect(settings.host, settings.port, settings.connect_timeout_s)
 
     def receive(self, timeout_s: float) -> Chunk | None:
         if self._unchecked:
@@ -54,9 +59,6 @@ class ActiViewLink:
             if self._unchecked:
                 return None
         return self._first.popleft() if self._first else self._receive(timeout_s)
-
-    def clock_offset_s(self) -> float:
-        return 0.0
 
     def close(self) -> None:
         self._socket.close()

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from drivers.link import Chunk
+from drivers.amplifier import Chunk
 
 # The smallest gap that can be told from jitter: for stamps read from the sender's clock, and for
 # times of arrival. Stamps computed from a sample count show a single missing sample.
@@ -121,7 +121,7 @@ class GapFinder:
 
 
 def _split(chunk: Chunk, lost: np.ndarray) -> list[tuple[Chunk, int]]:
-    data, status, times = chunk
+    data, status, times = chunk[:3]
     edges = sorted({0, *np.flatnonzero(lost).tolist(), len(lost)})
     return [
         (

@@ -11,22 +11,15 @@ from functools import partial
 
 import numpy as np
 
-from drivers.biosemi.actiview import ActiViewLink
+from drivers.amplifier import Amplifier, Chunk
 from drivers.errors import InputError
-from drivers.link import Chunk, Link
 from drivers.live.gaps import GapFinder, last_time_s
 from drivers.live.sample_clock import SampleClock
-from drivers.lsl.link import LslLink
 from drivers.lsl.markers import MarkerListener
 from drivers.source import Block, StreamInfo
 from drivers.source_settings import SourceSettings
 
 log = logging.getLogger(__name__)
-
-KINDS: dict[str, Callable[[SourceSettings, float], Link]] = {
-    "actiview": ActiViewLink,
-    "lsl": LslLink,
-}
 
 _SILENCE_S = 1.5
 _WAKE_S = 0.05  # with no samples arriving, how often markers and the watchdog are looked at
@@ -43,13 +36,25 @@ def open_source(settings: SourceSettings, *, marker_source_id: str | None = None
     the streams that `settings.markers` selects.
     """
     markers = _listen_for_markers(settings, marker_source_id)
-    connect = partial(KINDS[settings.kind], settings)
+    connect = partial(_connect, settings)
     try:
         return LiveSource(connect(settings.connect_timeout_s), connect, markers)
     except BaseException:
         if markers:
             markers.close()
         raise
+
+
+def _connect(settings: SourceSettings, timeout_s: float) -> Amplifier:
+    keys = settings.model_copy(update={"connect_timeout_s": timeout_s}).part_settings
+    deadline_s = time.perf_counter() + timeout_s
+    while True:
+        try:
+            return settings.part(keys)
+        except OSError as error:
+            if time.perf_counter() + _RETRY_S >= deadline_s:
+                raise InputError(f"Cannot reach the source {settings.kind}: {error}") from error
+        time.sleep(_RETRY_S)
 
 
 def _listen_for_markers(settings: SourceSettings, source_id: str | None) -> MarkerListener | None:
@@ -59,7 +64,7 @@ def _listen_for_markers(settings: SourceSettings, source_id: str | None) -> Mark
     try:
         return MarkerListener(names, source_id)
     except InputError as error:
-        if names or source_id or settings.kind == "lsl":
+        if names or source_id or settings.part.stamped:
             raise
         log.warning("Only Status will carry events. %s", error)
         return None
@@ -69,11 +74,11 @@ class LiveSource:
     """A Source that outlives its peer. `connected` is false while the peer is silent or away."""
 
     def __init__(
-        self, link: Link, connect: Callable[[float], Link], markers: MarkerListener | None
+        self, link: Amplifier, connect: Callable[[float], Amplifier], markers: MarkerListener | None
     ) -> None:
         self.info: StreamInfo = link.info
         self.connected = True
-        self._link: Link | None = link
+        self._link: Amplifier | None = link
         self._connect = connect
         self._markers = markers
         self._gaps = GapFinder(self.info.rate_hz, stamped=link.stamped)
@@ -84,7 +89,7 @@ class LiveSource:
         self._ahead_s = 0.0  # signal that came sooner than `_BRISK` allows
         self._resuming = False
         self._refusal = ""
-        self._returned: queue.SimpleQueue[Link] = queue.SimpleQueue()
+        self._returned: queue.SimpleQueue[Amplifier] = queue.SimpleQueue()
         self._reconnecting: threading.Thread | None = None
         self._closing = threading.Event()
 
@@ -149,6 +154,8 @@ class LiveSource:
             return
         now_s = time.perf_counter()
         if chunk is not None:
+            if chunk.times is None:
+                chunk = chunk._replace(times=now_s)
             left_s = min(max(self._ahead_s - _BRISK * (now_s - self._heard_s), 0.0), 1.0)
             self._ahead_s = left_s + chunk.data.shape[1] / self.info.rate_hz
             self._heard_s, self._offset_s = now_s, self._link.clock_offset_s()
@@ -181,7 +188,7 @@ class LiveSource:
             away_s = time.perf_counter() - self._clock.advanced_at_s
         return max(1, round(away_s * self.info.rate_hz) - chunk.data.shape[1])
 
-    def _reconnect(self, link: Link, pause_s: float) -> None:
+    def _reconnect(self, link: Amplifier, pause_s: float) -> None:
         self._enqueue(self._gaps.flush())
         self._link, self.connected, self._resuming = None, False, True
         link.close()

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from drivers.amplifier import Amplifier, Chunk, largest_chunk
 from drivers.biosemi.status import STATUS_MASK
 from drivers.errors import InputError
-from drivers.link import Chunk, largest_chunk
 from drivers.lsl.channels import UnitCheck, layout_of
 from drivers.lsl.streams import (
     ANSWER_S,
@@ -17,7 +17,7 @@ from drivers.lsl.streams import (
     load_pylsl,
     summarise,
 )
-from drivers.source_settings import SourceSettings
+from drivers.source_settings import StreamKeys
 
 _BACKLOG_BYTES = 2**29
 _SUSPECT_AFTER_S = 1.0
@@ -28,15 +28,20 @@ def backlog_s(n_channels: int, rate_hz: float) -> int:
     return int(np.clip(_BACKLOG_BYTES / ((4 * n_channels + 200) * rate_hz), 10, 3600))
 
 
-class LslLink:
-    """liblsl's own recovery is off: it hides the break, and accepts a stream of another rate."""
+class LslLink(Amplifier):
+    """Any amplifier that has an LSL app.
 
+    liblsl's own recovery is off: it hides the break, and accepts a stream of another rate.
+    """
+
+    name = "lsl"
+    Settings = StreamKeys
     stamped = True
 
-    def __init__(self, settings: SourceSettings, timeout_s: float) -> None:
+    def __init__(self, settings: StreamKeys) -> None:
         self._pylsl = load_pylsl()
         self._settings = settings
-        stream = self._find(timeout_s)
+        stream = self._find(settings.connect_timeout_s)
         self._uid = stream.uid()
         width, rate_hz = stream.channel_count(), stream.nominal_srate()
         try:

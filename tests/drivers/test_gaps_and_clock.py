@@ -6,7 +6,7 @@ import numpy as np
 import pylsl
 import pytest
 
-from drivers.link import Chunk
+from drivers.amplifier import Chunk
 from drivers.live.gaps import GapFinder
 from drivers.live.sample_clock import SampleClock
 from drivers.lsl.streams import ClockOffset

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online.streaming.cues import CueQueue
+from bci_online.streaming.event_settings import EventSettings
 from bci_online.streaming.events import Event, TriggerDetector
-from bci_online.streaming.settings import EventSettings
 
 
 def detect(words, edges=(), **options):
