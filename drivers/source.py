@@ -41,6 +41,7 @@ class StreamInfo:
     kinds: tuple[ChannelKind, ...]
     has_status: bool
     n_samples: int | None = None  # known for recordings only
+    simulated: bool = False
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.channels) <= MAX_CHANNELS:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -76,7 +77,7 @@ class LiveSource:
     def __init__(
         self, link: Amplifier, connect: Callable[[float], Amplifier], markers: MarkerListener | None
     ) -> None:
-        self.info: StreamInfo = link.info
+        self.info = _info_of(link)
         self.connected = True
         self._link: Amplifier | None = link
         self._connect = connect
@@ -139,6 +140,8 @@ class LiveSource:
             self._gaps = GapFinder(self.info.rate_hz, stamped=self._link.stamped)
             return
         try:
+            while self._markers and self._markers.news:
+                self._link.hear(self._markers.news.popleft())
             chunk = self._link.receive(timeout_s)
         except ConnectionError as error:
             if not self._resuming:
@@ -165,7 +168,10 @@ class LiveSource:
         elif self.connected and now_s - self._heard_s > _SILENCE_S:
             log.warning("No samples from %s for %.1f s.", self.info.name, now_s - self._heard_s)
             self.connected = False
-        self._enqueue(self._gaps.feed(chunk, now_s))
+        if chunk is not None and self._link.counts_losses:
+            self._enqueue([(chunk, chunk.lost)])
+        else:
+            self._enqueue(self._gaps.feed(chunk, now_s))
 
     def _enqueue(self, pieces: list[tuple[Chunk, int]]) -> None:
         if self._resuming and pieces:
@@ -206,7 +212,7 @@ class LiveSource:
             except InputError as error:
                 self._refuse(str(error), logging.WARNING)
                 continue
-            if link.info == self.info:
+            if _info_of(link) == self.info:
                 self._returned.put(link)
                 return
             link.close()
@@ -216,6 +222,10 @@ class LiveSource:
         if reason != self._refusal:
             log.log(level, "Still waiting for %s. %s", self.info.name, reason)
         self._refusal = reason
+
+
+def _info_of(link: Amplifier) -> StreamInfo:
+    return replace(link.info, simulated=link.simulated or link.info.simulated)
 
 
 def _change(was: StreamInfo, now: StreamInfo) -> str:

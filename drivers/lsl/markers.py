@@ -37,6 +37,7 @@ class MarkerListener:
         self._names, self._source_id = names, source_id
         self._heard: deque[_Heard] = deque(maxlen=_MOST_WAITING)
         self._waiting: deque[_Heard] = deque(maxlen=_MOST_WAITING)
+        self.news: deque[str] = deque(maxlen=1000)  # the texts, as soon as they arrive
         self._warned = False
         self._closing = threading.Event()
         self._listeners: dict[str, threading.Thread] = {}
@@ -135,6 +136,7 @@ class MarkerListener:
                 for text in texts:
                     if np.isfinite(stamp) and not (sampled and text in (*previous, "0")):
                         self._heard.append(_Heard(stamp + offset(), text, time.perf_counter()))
+                        self.news.append(text)
                 previous = texts
         except RuntimeError:
             log.info(
