@@ -1,7 +1,8 @@
 """The `[source]` section: where samples come from, and how a stream is to be read."""
 
 from collections import Counter
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator
 
@@ -91,3 +92,6 @@ class SourceSettings(StreamKeys, ActiViewKeys, PartSection):
     @property
     def part_settings(self) -> Any:
         return self if isinstance(self, self.part.Settings) else super().part_settings
+
+    def for_model(self, inputs: Sequence[str], stored: "SourceSettings") -> Self:
+        return self

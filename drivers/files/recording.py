@@ -8,6 +8,7 @@ from drivers.errors import InputError
 from drivers.files.recording_file import RecordingFile, read_with_mne
 from drivers.files.xdf import read_xdf
 from drivers.source import Block, Samples, StatusWords, StreamInfo
+from drivers.source_settings import SourceSettings
 
 _READERS = {
     **dict.fromkeys((".bdf", ".edf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set"), read_with_mne),
@@ -20,7 +21,7 @@ _BLOCKS_PER_SECOND = 128  # as ActiView sends them
 SUFFIXES = tuple(_READERS)
 
 
-def read_recording(path: Path | str) -> RecordingFile:
+def read_recording(path: Path | str, source: SourceSettings | None = None) -> RecordingFile:
     """Open a recording for random access, or say why it cannot be read."""
     path = Path(path)
     if not path.is_file():
@@ -34,7 +35,7 @@ def read_recording(path: Path | str) -> RecordingFile:
     if suffix is None:
         raise InputError(f"{path.name} is not in a known format. Use {', '.join(SUFFIXES)}.")
     try:
-        return _READERS[suffix](path)
+        return _READERS[suffix](path, source or SourceSettings())
     except InputError:
         raise
     except Exception as error:  # the readers have no error type of their own for a bad file
@@ -122,7 +123,11 @@ class RecordingSource:
 
 
 def open_recording(
-    path: Path | str, *, speed: float | None = None, block_samples: int | None = None
+    path: Path | str,
+    *,
+    source: SourceSettings | None = None,
+    speed: float | None = None,
+    block_samples: int | None = None,
 ) -> RecordingSource:
     """Open a recording as a source."""
-    return RecordingSource(read_recording(path), speed=speed, block_samples=block_samples)
+    return RecordingSource(read_recording(path, source), speed=speed, block_samples=block_samples)

@@ -48,7 +48,7 @@ def to_words(values: np.ndarray) -> StatusWords:
     return (np.rint(np.nan_to_num(values)).astype(np.int64) & 0xFFFFFF).astype(np.int32)
 
 
-def read_with_mne(path: Path) -> RecordingFile:
+def read_with_mne(path: Path, _: object = None) -> RecordingFile:
     """Open BDF, EDF, GDF, FIF, BrainVision or EEGLAB; samples are read when asked for."""
     import mne
 

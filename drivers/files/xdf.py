@@ -27,7 +27,7 @@ def _is_signal(stream: Stream) -> bool:
     return _text(info, "channel_format") != "string" and float(_text(info, "nominal_srate")) > 0
 
 
-def read_xdf(path: Path) -> RecordingFile:
+def read_xdf(path: Path, settings: SourceSettings) -> RecordingFile:
     """Open the EEG stream, or else the widest regular one, with every marker stream."""
     import pyxdf
 
@@ -50,7 +50,7 @@ def read_xdf(path: Path) -> RecordingFile:
     described = ((description.get("channels") or [None])[0] or {}).get("channel", [])
     described = described if len(described) == values.shape[1] else [None] * values.shape[1]
     channels = [Channel.declared(*(_text(x, key) for key in Channel._fields)) for x in described]
-    info, rows, trigger, scale = lay_out(path.name, rate_hz, channels, SourceSettings())
+    info, rows, trigger, scale = lay_out(path.name, rate_hz, channels, settings)
 
     def read(start: int, stop: int) -> tuple[Samples, StatusWords | None]:
         piece = values[start:stop]
