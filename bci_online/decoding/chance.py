@@ -1,15 +1,14 @@
 """What guessing can reach: in a session, and in calibration's cross-validation."""
 
-import math
 from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import binom, random_table
+from scipy.stats import binom, hypergeom, random_table
 
 _CONFIDENCE = 0.95
 _SHUFFLES = 20_000
-_VARIANCE_RATIO = 2  # of a cross-validated score under chance, to that of independent trials
+_FIXED_ANSWERS_CONFIDENCE = 0.985  # what gives `_CONFIDENCE` after cross-validation
 
 
 def chance_threshold(cue_counts: Collection[int], n_classes: int) -> float | None:
@@ -28,26 +27,31 @@ def chance_threshold(cue_counts: Collection[int], n_classes: int) -> float | Non
 def cross_validated_threshold(confusion: ArrayLike) -> float:
     """Return the cross-validated accuracy that shuffled cues pass in at most 5 % of calibrations.
 
-    `confusion` is (cues, answers), counting n held-out trials, with row sums r and column sums c.
-    Shuffling the cues against these answers gives `e = r . c / n^2` on average, and q at the 95th
-    percentile. The threshold is `e + sqrt(2) (q - e)`.
+    `confusion` is (cues, answers), and counts the held-out trials. The threshold is the 98.5th
+    percentile of the accuracy when the cues are shuffled against these answers: exact for two
+    classes (Fisher's test), and from seeded shuffles for more.
 
-    Keeping both sums is fair to unbalanced classes: always naming the commonest class scores
-    exactly e, and a decoder that recognises every class need not beat that class's share. With two
-    classes, the same test of the balanced accuracy gives the same verdict.
+    Keeping the count of each cue and of each answer is fair to unbalanced classes. Always naming
+    the commonest class never passes, and a decoder that recognises every class need not beat that
+    class's share. With two classes, the balanced accuracy would give the same verdict.
 
-    The factor allows for cross-validation, in which trial i trains the model that answers j, and j
-    the one that answers i. A pair that agrees by luck thus counts twice, which doubles the
-    variance of a score that is linear in the cues, and adds less to a count of hits. No model is
-    refitted, so the test is as quick for a ConvNet as for LDA. `python -m benchmarks chance`
-    measures its error rate.
+    The percentile is above the 95th because trial i trains the model that answers j, and j the one
+    that answers i, so a pair that agrees by luck counts twice. For a linear classifier this
+    multiplies the variance of the hits by up to `1 + 2 / pi`, which moves the normal 95th
+    percentile to `1.645 sqrt(1 + 2 / pi) = 2.11` deviations, the 98.2nd. No model is refitted, so
+    the test is as quick for a ConvNet as for LDA. `python -m benchmarks chance` measures its
+    error rate.
     """
     table = np.asarray(confusion, dtype=np.int64)
     n_trials = int(table.sum())
     if not n_trials:
         return 1.0
     cues, answers = table.sum(axis=1), table.sum(axis=0)
-    shuffled = random_table(cues, answers).rvs(_SHUFFLES, method="boyett", random_state=0)
-    hits = np.quantile(shuffled.trace(axis1=1, axis2=2), _CONFIDENCE, method="higher")
-    expected = cues @ answers / n_trials
-    return min(1.0, float(expected + math.sqrt(_VARIANCE_RATIO) * (hits - expected)) / n_trials)
+    if len(table) == 2:
+        first_hits = hypergeom.ppf(_FIXED_ANSWERS_CONFIDENCE, n_trials, cues[0], answers[0])
+        hits = 2 * first_hits + cues[1] - answers[0]
+    else:
+        shuffled = random_table(cues, answers).rvs(_SHUFFLES, method="boyett", random_state=0)
+        traces = shuffled.trace(axis1=1, axis2=2)
+        hits = np.quantile(traces, _FIXED_ANSWERS_CONFIDENCE, method="higher")
+    return float(hits) / n_trials
