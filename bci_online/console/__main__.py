@@ -1,12 +1,14 @@
 """The console process: it shows what arrives on standard input, and ends when that does."""
 
 import ctypes
+import json
 import os
 import pickle
 import queue
 import signal
 import sys
 import threading
+from typing import IO
 
 from bci_online.console.messages import Reply, Setup, Update
 
@@ -18,7 +20,10 @@ _BELOW_NORMAL_PRIORITY_CLASS = 0x4000
 def main() -> None:
     _yield_to_the_session()
     inbox: queue.SimpleQueue[Setup | Update] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
+    # On Windows a pending read of standard input hangs the loading of SciPy's libraries, so the
+    # pipe moves off it before anything is read.
+    incoming = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     from PyQt5.QtCore import QTimer
 
@@ -27,6 +32,7 @@ def main() -> None:
     application = start_application()
     from bci_online.console.window import ConsoleWindow
 
+    threading.Thread(target=_listen, args=(incoming, inbox), daemon=True).start()
     setup = inbox.get()
     assert isinstance(setup, Setup)
     window = ConsoleWindow(setup, _reply)
@@ -42,7 +48,7 @@ def main() -> None:
     timer.start(15)
     for _ in range(_UPDATES_IN_FLIGHT):
         _reply("more")
-    os._exit(application.exec())  # an orderly exit would wait for the thread that holds stdin
+    os._exit(application.exec())  # an orderly exit would wait for the thread that holds the pipe
 
 
 def _yield_to_the_session() -> None:
@@ -55,16 +61,16 @@ def _yield_to_the_session() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
-def _listen(inbox: "queue.SimpleQueue[Setup | Update]") -> None:
+def _listen(incoming: IO[bytes], inbox: "queue.SimpleQueue[Setup | Update]") -> None:
     try:
         while True:
-            inbox.put(pickle.load(sys.stdin.buffer))
+            inbox.put(pickle.load(incoming))
     finally:
         os._exit(1)
 
 
-def _reply(reply: Reply) -> None:
-    print(reply, flush=True)
+def _reply(reply: Reply, *arguments: str | float) -> None:
+    print(json.dumps([reply, *arguments]), flush=True)
 
 
 if __name__ == "__main__":

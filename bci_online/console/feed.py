@@ -50,11 +50,11 @@ class Feed:
 
     def take(self) -> Update:
         session = self._session
+        # Copies, because other threads append.
         events = list(
-            takewhile(lambda e: e is not self._last_event, reversed(session.watch.events))
+            takewhile(lambda e: e is not self._last_event, reversed(session.watch.events.copy()))
         )
-        notes = tuple(note for note in session.journal.recent if note.number > self._last_note)
-        # A copy, because the decoder's thread appends.
+        notes = tuple(x for x in session.journal.recent.copy() if x.number > self._last_note)
         recent = session.engine.recent.copy() if session.engine else ()
         decisions = list(takewhile(lambda each: each.trial > self._last_trial, reversed(recent)))
         self._last_event = events[0] if events else self._last_event

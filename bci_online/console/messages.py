@@ -1,7 +1,7 @@
 """What passes between a session and its console process.
 
 The session pickles a `Setup` and then `Update`s into the console's standard input. The console
-answers with one `Reply` a line.
+answers with one JSON list a line: a `Reply` and its arguments.
 """
 
 from dataclasses import dataclass
@@ -14,8 +14,18 @@ from bci_online.session.journal import Note
 from bci_online.session.status import SessionStatus
 from drivers.source import Samples, StreamInfo
 
-# "more" asks for one more update; the others are the operator's commands.
-Reply = Literal["more", "resume", "pause", "stop"]
+# "more" asks for one more update; the others are the operator's, and name the session's methods.
+Reply = Literal[
+    "more",
+    "resume",
+    "pause",
+    "stop",
+    "drop_electrode",
+    "restore_electrode",
+    "set_threshold",
+    "reopen_cues",
+    "add_note",
+]
 
 LONGEST_SPAN_S = 20  # of the traces; older samples are not worth sending
 

@@ -1,20 +1,22 @@
 """The session's end of the console process. Nothing here imports Qt or waits for the window."""
 
+import json
+import logging
 import os
 import pickle
 import queue
 import signal
 import sys
 import threading
-from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from subprocess import PIPE
-from typing import IO
+from typing import IO, get_args
 
-from bci_online.console.messages import Setup, Update
+from bci_online.console.messages import Reply, Setup, Update
 from drivers.children import start_module
 
-_COMMANDS = ("resume", "pause", "stop")
+log = logging.getLogger(__name__)
 
 
 def why_no_window() -> str | None:
@@ -26,15 +28,19 @@ def why_no_window() -> str | None:
 
 
 class ConsoleProcess:
-    """The window asks for each update, so one that is frozen is simply sent nothing."""
+    """The window asks for each update, so one that is frozen is simply sent nothing.
 
-    def __init__(self, setup: Setup) -> None:
+    `obey(name, *arguments)` is called for each of the operator's commands, in their order, on the
+    thread that reads the pipe. Nothing else runs there, so nothing can delay a Pause.
+    """
+
+    def __init__(self, setup: Setup, obey: Callable[..., None] = lambda *_: None) -> None:
+        self._obey = obey
         self._process = start_module("bci_online.console", stdin=PIPE, stdout=PIPE, stderr=PIPE)
         self.pid = self._process.pid
         self._asked = self._sent = 0
         self._outbox: queue.SimpleQueue[Setup | Update | None] = queue.SimpleQueue()
         self._outbox.put(setup)
-        self._commands: deque[str] = deque(maxlen=100)
         self._last_words = ""
         jobs = (
             (self._write, self._process.stdin),
@@ -65,10 +71,6 @@ class ConsoleProcess:
         self._sent += 1
         self._outbox.put(update)
 
-    def commands(self) -> list[str]:
-        """Return the operator's commands since the last call."""
-        return [self._commands.popleft() for _ in range(len(self._commands))]
-
     def close(self) -> str | None:
         """End the process, which has nothing to save. Return its fault; None if it was closed."""
         self._process.kill()
@@ -90,11 +92,17 @@ class ConsoleProcess:
     def _hear(self, pipe: IO[bytes]) -> None:
         with pipe:
             for line in pipe:
-                reply = line.decode(errors="replace").strip()
+                try:
+                    reply, *arguments = json.loads(line)
+                except (ValueError, TypeError):  # a library's own output
+                    continue
                 if reply == "more":
                     self._asked += 1
-                elif reply in _COMMANDS:
-                    self._commands.append(reply)
+                elif reply in get_args(Reply):
+                    try:
+                        self._obey(reply, *arguments)
+                    except Exception as error:  # the next command may be Stop
+                        log.warning("The console's command failed: %s", error)
 
     def _keep_last_words(self, pipe: IO[bytes]) -> None:
         with pipe:

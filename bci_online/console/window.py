@@ -137,9 +137,7 @@ class ConsoleWindow(QWidget):
         self.go.clicked.connect(
             lambda: self._send("pause" if self._state == "running" else "resume")
         )
-        self.stop.clicked.connect(
-            lambda: self.question.open() if self._is_live else self._send("stop")
-        )
+        self.stop.clicked.connect(self._ask_to_stop)
         header = QHBoxLayout()
         header.setSpacing(12)
         for upper, lower, stretch in (
@@ -205,6 +203,15 @@ class ConsoleWindow(QWidget):
 
     def _report_silence(self) -> None:
         self.state.say("NO NEWS FROM THE SESSION", "alarm")
+
+    def _ask_to_stop(self) -> None:
+        """A device must not go on moving while the question is open."""
+        if not self._is_live:
+            self._send("stop")
+            return
+        if self._state != "waiting":
+            self._send("pause")
+        self.question.open()
 
     def _answered(self, button: object) -> None:
         if button is self.confirm:

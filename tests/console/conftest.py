@@ -1,4 +1,5 @@
 import gc
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -17,7 +18,8 @@ def qapp(xvfb):
     from bci_online.console.style import apply_style
 
     # Qt ends a process whose screen goes away, so the application goes before the screen does.
-    application = QApplication(["tests", "-platform", "xcb", "-display", xvfb])
+    screen = ["-platform", "xcb", "-display", xvfb] if sys.platform == "linux" else []
+    application = QApplication(["tests", *screen])
     apply_style(application)
     yield application
     sip.delete(application)

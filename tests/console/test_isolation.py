@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import psutil
 import pytest
@@ -16,7 +17,7 @@ from bci_online.session.runtime import Session
 from drivers.files.recording import open_recording
 from tests.signals import wait_for
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals")
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals")
 
 
 class Meddler(ConsoleView):
@@ -39,6 +40,7 @@ def decisions(folder):
     return [line.split("\t")[:7] for line in (folder / "trials.tsv").read_text().splitlines()]
 
 
+@linux_only
 def test_a_frozen_console_changes_no_decision_and_a_view_opens_twice(display, lab, tmp_path):
     replay(lab.recording, lab.model, tmp_path / "headless")
     view = Meddler(signal.SIGSTOP, signal.SIGTERM)
@@ -49,6 +51,7 @@ def test_a_frozen_console_changes_no_decision_and_a_view_opens_twice(display, la
     assert not any(map(psutil.pid_exists, view.pids))
 
 
+@linux_only
 def test_before_start_a_crash_reopens_the_console_and_closing_it_ends_the_session(
     display, lab, capsys
 ):
@@ -72,6 +75,7 @@ def test_a_qt_that_cannot_start_leaves_the_session_to_the_terminal(
     assert "goes on in the terminal" in said
 
 
+@linux_only
 def test_no_console_outlives_a_killed_session_even_when_frozen(display):
     script = """
 import time
@@ -99,3 +103,42 @@ time.sleep(200)
 
     wait_for(is_gone, patience_s=30)
     assert is_gone()
+
+
+def in_background(session, view):
+    thread = threading.Thread(target=session.run, args=(view,), daemon=True)
+    thread.start()
+    return thread
+
+
+def has_said(session, words):
+    return any(words in note.text for note in session.journal.recent.copy())
+
+
+def test_when_the_console_fails_the_cues_wait_for_a_word_from_the_terminal(
+    display, lab, monkeypatch
+):
+    read_end, write_end = os.pipe()
+    with os.fdopen(read_end) as stdin, os.fdopen(write_end, "w", buffering=1) as keyboard:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        monkeypatch.setenv("QT_QPA_PLATFORM", "absent")
+        session = Session("calibration", open_recording(lab.recording, speed=0.05), load_config())
+        view = choose_view(headless=False, wait_for_start=True)
+        thread = in_background(session, view)
+        try:
+            wait_for(lambda: has_said(session, "Press Enter"), patience_s=120)
+            assert has_said(session, "The console failed")
+            assert session.state == "waiting"
+            keyboard.write("\n")
+            wait_for(lambda: session.state == "running")
+            assert session.state == "running"
+
+            session.pause()
+            monkeypatch.delenv("QT_QPA_PLATFORM")
+            keyboard.write("c\n")
+            wait_for(lambda: view.process and view.process.has_opened, patience_s=120)
+            assert view.process.has_opened
+            assert session.state == "paused"
+        finally:
+            session.stop()
+            thread.join()

@@ -1,8 +1,12 @@
+import io
+import logging
 import sys
+import threading
 
 import pytest
 
 from bci_online import load_config, replay
+from bci_online.cli import terminal
 from bci_online.cli.terminal_view import TerminalView
 from bci_online.cli.views import choose_view
 from bci_online.session.runtime import Session
@@ -48,3 +52,25 @@ def test_a_session_outlives_the_reader_of_its_status(lab, tmp_path, monkeypatch)
     monkeypatch.setattr(sys, "stderr", ClosedPipe())
     summary = replay(lab.recording, lab.model, tmp_path, speed=100, view=TerminalView())
     assert summary["trials"] == 30
+
+
+def test_a_terminal_that_takes_no_output_holds_nothing_up(lab, tmp_path, monkeypatch):
+    released, written = threading.Event(), []
+
+    class HeldTerminal(io.StringIO):
+        def write(self, text):
+            released.wait(120)
+            written.append(text)
+
+    monkeypatch.setattr(sys, "stderr", HeldTerminal())
+    monkeypatch.setattr(logging.getLogger("drivers"), "handlers", [])
+    monkeypatch.setattr(terminal, "PACKAGES", ("drivers",))
+    terminal.show_log()
+    try:
+        logging.getLogger("drivers").warning("Before the session.")
+        summary = replay(lab.recording, lab.model, tmp_path, speed=100, view=TerminalView())
+        assert (summary["trials"], written) == (30, [])
+    finally:
+        released.set()
+        terminal.scribe.write(list, patience_s=30)
+    assert "Before the session." in "".join(written)

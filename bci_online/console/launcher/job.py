@@ -1,7 +1,6 @@
 """One `bci-online` command, run as a child process."""
 
 import codecs
-import signal
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,7 +9,7 @@ from subprocess import DEVNULL, STDOUT
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
-from drivers.children import start_module
+from drivers.children import ask_to_stop, start_job
 
 _TAIL_CHARACTERS = 4000
 
@@ -26,7 +25,7 @@ class Job(QObject):
         self.was_stopped = False
         with tempfile.NamedTemporaryFile(prefix="bci-online-", suffix=".log", delete=False) as file:
             self._path = Path(file.name)
-            self._process = start_module(
+            self._process = start_job(
                 "bci_online", *arguments, stdin=DEVNULL, stdout=file, stderr=STDOUT
             )
         self._output = self._path.open("rb")
@@ -39,8 +38,7 @@ class Job(QObject):
     def stop(self) -> None:
         """Ask for an orderly end, as Ctrl-C does."""
         self.was_stopped = True
-        with suppress(OSError):
-            self._process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
+        ask_to_stop(self._process)
 
     @property
     def succeeded(self) -> bool:
