@@ -1,6 +1,8 @@
 """Serial trigger boxes, through pyserial."""
 
 import errno
+import time
+from contextlib import suppress
 
 import serial
 from serial.tools.list_ports import comports
@@ -11,10 +13,12 @@ from drivers.errors import InputError
 class SerialPort:
     """One raw byte sets the eight trigger lines."""
 
-    def __init__(self, name: str, baud: int) -> None:
+    def __init__(self, name: str, baud: int, timeout_s: float = 1.0) -> None:
         self.label = f"serial port {name}"
         try:
-            self._port = serial.serial_for_url(name, baudrate=baud, write_timeout=1, exclusive=True)
+            self._port = serial.serial_for_url(
+                name, baudrate=baud, write_timeout=timeout_s, exclusive=True
+            )
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot open {self.label}: {_explain(error)}") from error
 
@@ -23,6 +27,28 @@ class SerialPort:
 
     def close(self) -> None:
         self._port.close()
+
+
+class PromptSerialPort(SerialPort):
+    """A byte leaves within a quarter of a second, or is taken back from the system's buffer."""
+
+    _LIMIT_S = 0.25
+
+    def __init__(self, name: str, baud: int) -> None:
+        super().__init__(name, baud, self._LIMIT_S)
+
+    def write(self, level: int) -> None:
+        deadline_s = time.perf_counter() + self._LIMIT_S
+        try:
+            super().write(level)
+            while getattr(self._port, "out_waiting", 0):  # ports named by a URL have no such count
+                if time.perf_counter() > deadline_s:
+                    raise TimeoutError("it takes no bytes")
+                time.sleep(0.001)
+        except OSError as error:
+            with suppress(Exception):  # termios has an error class of its own
+                self._port.reset_output_buffer()
+            raise OSError(f"lost {self.label}: {error}. Plug it back in") from error
 
 
 def _explain(error: Exception) -> str:

@@ -27,14 +27,39 @@ _DEVICES = {
 class TriggerSettings(Settings):
     """The hardware ports that every code is written to. By default there are none."""
 
-    serial: str | None = Field(default=None, min_length=1)
-    device: Literal["biosemi", "triggerbox", "triggerbox-plus", "mmbt-s", "arduino"] = "biosemi"
-    parallel: str | None = Field(default=None, min_length=1)
-    pulse_ms: float = Field(default=10.0, ge=1, le=1000)
-    # Each of these three, when set, replaces the device's own value.
-    baud: int | None = Field(default=None, ge=300, le=12_000_000)
-    self_resetting: bool | None = None
-    settle_s: float | None = Field(default=None, ge=0, le=30)
+    serial: str | None = Field(
+        default=None,
+        min_length=1,
+        description='A serial port, such as "COM3" or "/dev/ttyUSB0", or a pyserial URL.',
+    )
+    device: Literal["biosemi", "triggerbox", "triggerbox-plus", "mmbt-s", "arduino"] = Field(
+        default="biosemi",
+        description="The kind of serial box, which sets baud, self_resetting and settle_s.",
+    )
+    parallel: str | None = Field(
+        default=None,
+        min_length=1,
+        description='A parallel port: "/dev/parport0" on Linux, an address such as "0x378" on '
+        "Windows.",
+    )
+    pulse_ms: float = Field(
+        default=10.0,
+        ge=1,
+        le=1000,
+        description="The length of a pulse and of the gap after it, which must span two samples.",
+    )
+    baud: int | None = Field(
+        default=None, ge=300, le=12_000_000, description="The serial rate, if not the box's own."
+    )
+    self_resetting: bool | None = Field(
+        default=None, description="Whether the box ends its own pulse; if not, it is sent a 0."
+    )
+    settle_s: float | None = Field(
+        default=None,
+        ge=0,
+        le=30,
+        description="The wait after opening the serial port, during which a box may lose bytes.",
+    )
 
     @field_validator("parallel", mode="before")
     @classmethod

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from drivers.errors import InputError
 from drivers.outputs.parallel_port import open_parallel
@@ -30,23 +30,59 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
+class Box(NamedTuple):
+    """A configured port: how to open it, and the pulse that it needs."""
+
+    open_port: Callable[[], Port]
+    pulse_s: float
+    self_resetting: bool = False
+    settle_s: float = 0.0
+
+    def connect(self) -> Port:
+        """Open the port, and return once it is ready for its first code."""
+        port = self.open_port()
+        time.sleep(self.settle_s)
+        if not self.self_resetting:
+            try:
+                port.write(0)  # The last program may have left lines high.
+            except OSError as error:
+                port.close()
+                raise InputError(f"Cannot write to {port.label}: {error}. Replug it.") from error
+            time.sleep(self.pulse_s)
+        return port
+
+
+def boxes(settings: TriggerSettings, serial: Callable[[str, int], Port] = SerialPort) -> list[Box]:
+    pulse_s, found = settings.pulse_ms / 1000, []
+    if settings.parallel:
+        found.append(Box(partial(open_parallel, settings.parallel), pulse_s))
+    if settings.serial:
+        baud, self_resetting, settle_s = settings.serial_device
+        pulse_s = max(pulse_s, _OWN_PULSE_S) if self_resetting else pulse_s
+        found.append(Box(partial(serial, settings.serial, baud), pulse_s, self_resetting, settle_s))
+    return found
+
+
+def pulse(ports: list[tuple[Box, Port]], code: int) -> None:
+    """Write one pulse to the ports together, and return after the gap that follows it."""
+    pulse_s = max(box.pulse_s for box, _ in ports)
+    with ExitStack() as lower:  # also when another port fails, so that no line stays high
+        for box, port in ports:
+            port.write(code)
+            if not box.self_resetting:
+                lower.callback(port.write, 0)
+        time.sleep(pulse_s)
+    # The lines stay low as long as they were high, so the amplifier samples the gap.
+    time.sleep(pulse_s)
+
+
 class _Pulser:
     """One port and the thread that writes to it, so that a slow port delays no other."""
 
-    def __init__(
-        self,
-        open_port: Callable[[], Port],
-        *,
-        pulse_s: float,
-        self_resetting: bool = False,
-        settle_s: float = 0.0,
-    ) -> None:
+    def __init__(self, box: Box) -> None:
         self.error: str | None = None
-        self._open_port = open_port
-        self._pulse_s = max(pulse_s, _OWN_PULSE_S) if self_resetting else pulse_s
-        self._self_resetting = self_resetting
-        self._settle_s = settle_s
-        port = self._connect()
+        self._box = box
+        port = box.connect()
         self._label = port.label
         self._port: Port | None = port
         self._waiting: queue.SimpleQueue[tuple[int, float] | None] = queue.SimpleQueue()
@@ -66,25 +102,13 @@ class _Pulser:
         self._waiting.put(None)
         self._thread.join(_CLOSE_TIMEOUT_S)
 
-    def _connect(self) -> Port:
-        port = self._open_port()
-        time.sleep(self._settle_s)
-        if not self._self_resetting:
-            try:
-                port.write(0)  # The last program may have left lines high.
-            except OSError as error:
-                port.close()
-                raise InputError(f"Cannot write to {port.label}: {error}. Replug it.") from error
-            time.sleep(self._pulse_s)
-        return port
-
     def _run(self) -> None:
         while True:
             try:
                 item = self._waiting.get(timeout=None if self._port else _REOPEN_EVERY_S)
             except queue.Empty:
                 with suppress(InputError):
-                    self._port, self.error = self._connect(), None
+                    self._port, self.error = self._box.connect(), None
                 continue
             if item is None:
                 self._disconnect()
@@ -96,12 +120,7 @@ class _Pulser:
         if (early_s := due - time.perf_counter()) > 0:
             time.sleep(early_s)
         try:
-            port.write(code)
-            time.sleep(self._pulse_s)
-            if not self._self_resetting:
-                port.write(0)
-            # The lines stay low as long as they were high, so the amplifier samples the gap.
-            time.sleep(self._pulse_s)
+            pulse([(self._box, port)], code)
         except OSError as error:
             self._disconnect()
             self.error = (
@@ -143,19 +162,10 @@ class Triggers:
 
 def open_triggers(settings: TriggerSettings) -> Triggers:
     """Open every configured port, and return once each is ready for its first code."""
-    pulse_s = settings.pulse_ms / 1000
     pulsers = []
     with ExitStack() as on_failure:
-        if settings.parallel:
-            pulsers.append(_Pulser(partial(open_parallel, settings.parallel), pulse_s=pulse_s))
+        for box in boxes(settings):
+            pulsers.append(_Pulser(box))
             on_failure.callback(pulsers[-1].close)
-        if settings.serial:
-            baud, self_resetting, settle_s = settings.serial_device
-            open_port = partial(SerialPort, settings.serial, baud)
-            pulsers.append(
-                _Pulser(
-                    open_port, pulse_s=pulse_s, self_resetting=self_resetting, settle_s=settle_s
-                )
-            )
         on_failure.pop_all()
     return Triggers(pulsers)
