@@ -8,7 +8,7 @@ from scipy.stats import binom, hypergeom, random_table
 
 _CONFIDENCE = 0.95
 _SHUFFLES = 20_000
-_FIXED_ANSWERS_CONFIDENCE = 0.985  # what gives `_CONFIDENCE` after cross-validation
+_FIXED_ANSWERS_CONFIDENCE = 0.982  # what gives `_CONFIDENCE` after cross-validation
 
 
 def chance_threshold(cue_counts: Collection[int], n_classes: int) -> float | None:
@@ -27,7 +27,7 @@ def chance_threshold(cue_counts: Collection[int], n_classes: int) -> float | Non
 def cross_validated_threshold(confusion: ArrayLike) -> float:
     """Return the cross-validated accuracy that shuffled cues pass in at most 5 % of calibrations.
 
-    `confusion` is (cues, answers), and counts the held-out trials. The threshold is the 98.5th
+    `confusion` is (cues, answers), and counts the held-out trials. The threshold is the 98.2nd
     percentile of the accuracy when the cues are shuffled against these answers: exact for two
     classes (Fisher's test), and from seeded shuffles for more.
 
