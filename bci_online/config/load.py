@@ -92,7 +92,8 @@ def _read_chain(path: Path, children: tuple[Path, ...]) -> Table:
     if not table:
         log.warning("%s sets no key, so it changes nothing.", path)
     _check_version(table, str(path))
-    _add_part_files(table.pop("parts", []), path)
+    if "parts" in table:
+        _add_part_files(table.pop("parts"), (*children, path))
     _anchor_protocol(table, path.parent)
     parent = table.pop("extends", None)
     if parent is None:
@@ -109,16 +110,17 @@ def _check_version(table: Table, origin: str) -> None:
         )
 
 
-def _add_part_files(files: object, config: Path) -> None:
+def _add_part_files(files: object, chain: tuple[Path, ...]) -> None:
+    config = chain[-1]
     files = [files] if isinstance(files, str) else files
     if not (isinstance(files, list) and all(isinstance(each, str) for each in files)):
         raise InputError(
             f'`parts` in {config} is {files!r:.80}. Give a list, as in ["my_part.py"].'
         )
-    if files and config.with_name("session.json").exists():
+    if stored := [each for each in chain if each.with_name("session.json").exists()]:
         raise InputError(
-            f"{config} is in a session folder, and a session folder never makes code load. If you "
-            f"trust {', '.join(files)}, name it under `parts` in a config of your own."
+            f"{stored[0]} is in a session folder, and a session folder never makes code load. "
+            f"If you trust {', '.join(files)}, name it under `parts` in a config of your own."
         )
     add_files(config.parent / each for each in files)
 
@@ -141,7 +143,7 @@ def _inherited(base: Table, changes: Table, path: tuple[str, ...]) -> Table:
         and section.chooser in base
         and section.chosen_in(base | changes) != section.chosen_in(base)
     ):
-        return {key: value for key, value in base.items() if key in section.model_fields}
+        return section.passed_on(base)
     return base
 
 

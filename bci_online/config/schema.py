@@ -9,9 +9,9 @@ from bci_online.config.participant import ParticipantSettings
 from bci_online.config.preprocess import PreprocessSettings
 from bci_online.continuous.settings import ContinuousSettings, EvidenceSettings
 from bci_online.decoding.settings import DecoderSettings
+from bci_online.streaming.event_settings import EventSettings
 from bci_online.streaming.settings import (
     ArtifactSettings,
-    EventSettings,
     SignalSettings,
     TrialSettings,
 )

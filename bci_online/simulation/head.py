@@ -3,9 +3,12 @@
 x points to the right ear, y to the nose and z to the vertex.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from drivers.channels import canonical
 from drivers.errors import InputError
 
 CAPS = ("biosemi16", "biosemi32", "biosemi64", "biosemi128", "biosemi160", "biosemi256")
@@ -30,13 +33,30 @@ def on_sphere(points: ArrayLike) -> NDArray[np.float64]:
     return xyz / np.linalg.norm(xyz, axis=1, keepdims=True)
 
 
-def electrodes(cap: str, *, exg: bool) -> tuple[tuple[str, ...], NDArray[np.float64]]:
-    """A cap's labels in wire order, and their (channels, 3) positions."""
-    if cap not in CAPS:
-        raise InputError(f"There is no simulated cap {cap!r}. Choose one of {', '.join(CAPS)}.")
+def electrodes(
+    cap: str | Sequence[str], *, exg: bool
+) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+    """The labels of a cap in wire order, or the given ones, and their (channels, 3) positions."""
     from mne.channels import make_standard_montage
 
-    scalp = make_standard_montage(cap).get_positions()["ch_pos"]
+    def sites(montage: str) -> dict[str, NDArray[np.float64]]:
+        return make_standard_montage(montage).get_positions()["ch_pos"]
+
+    if not isinstance(cap, str):
+        known = {
+            canonical(name): at
+            for name, at in (sites("spherical_1005") | sites("biosemi64") | EXG_SITES).items()
+        }
+        if unknown := [name for name in cap if canonical(name) not in known]:
+            raise InputError(
+                f"The simulated head has no site {', '.join(unknown[:8])}. Give 10-20 labels, or "
+                f"one of the caps {', '.join(CAPS)}."
+            )
+        scalp = {name: known[canonical(name)] for name in cap}
+    elif cap in CAPS:
+        scalp = sites(cap)
+    else:
+        raise InputError(f"There is no simulated cap {cap!r}. Choose one of {', '.join(CAPS)}.")
     external = EXG_SITES if exg else {}
     return (*scalp, *external), np.array([*on_sphere(list(scalp.values())), *external.values()])
 

@@ -1,6 +1,7 @@
 """A simulated person under a BioSemi cap, whose motor rhythms weaken while they imagine a task."""
 
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,7 @@ _TASKS = {
     "relax": (0.0, 0.0, 0.0),
     "left": (0.15, 1.0, 0.0),
     "right": (1.0, 0.15, 0.0),
+    "move": (1.0, 0.6, 0.0),
     "hand": (1.0, 0.15, 0.0),
     "grasp": (1.0, 0.6, 0.0),
     "hands": (1.0, 1.0, 0.0),
@@ -91,7 +93,7 @@ class Participant:
     def __init__(
         self,
         *,
-        cap: str = "biosemi32",
+        cap: str | Sequence[str] = "biosemi32",
         rate_hz: float = 256,
         day: int = 1,
         seed: int = 0,
@@ -102,7 +104,9 @@ class Participant:
             raise InputError(f"Simulate at {_MIN_RATE_HZ} Hz or more, not {rate_hz:g} Hz.")
         names, sensors = electrodes(cap, exg=exg)
         kinds = tuple(map(kind_of, names))
-        self.info = StreamInfo("simulated participant", float(rate_hz), names, kinds, False)
+        self.info = StreamInfo(
+            "simulated participant", float(rate_hz), names, kinds, False, simulated=True
+        )
         person = np.random.default_rng([seed, 0])
         today, self._noise, self._effort = np.random.default_rng([seed, day, 1]).spawn(3)
 
