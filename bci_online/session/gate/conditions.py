@@ -77,7 +77,7 @@ class Gate:
                 self._cms_out_until = start + int(out[-1]) + 1
         self._heard_s = self.clock()
         with self._blocks_lock:
-            self._blocks.append((start + length, self._heard_s - getattr(block, "age_s", 0.0)))
+            self._blocks.append((start + length, self._heard_s - block.age_s))
         self.head = start + length
 
     def age_s(self, end: int) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from bci_online.session.gate.conditions import Gate, Span
-from bci_online.session.gate.record import Command, Movements, Outcome, Row
+from bci_online.session.gate.record import Command, Outcome, Row
 from drivers.outputs.commands import CommandSettings
 
 HANG_S = 3.0  # longer than the longest pulse and its gap
@@ -37,15 +37,16 @@ class Control:
 
     The gate is asked again at the moment of each call, so nothing that waited goes out late. The
     lock is never held during input or output. With `window_s`, the time between sliding windows,
-    a sustained device follows those; without, it starts at a trial's decision.
+    a sustained device follows those; without, it starts at a trial's decision. `announce` is told
+    the class when the device goes on, and None when it goes off.
     """
 
     def __init__(
         self,
         settings: CommandSettings,
         gate: Gate,
-        movements: Movements,
         write: Callable[[Row], None],
+        announce: Callable[[str | None], None],
         *,
         sustained: bool,
         window_s: float | None,
@@ -53,7 +54,7 @@ class Control:
         self.sustained = sustained
         self.on: Request | None = None  # what the device is on for
         self.hung = False
-        self._settings, self._gate, self._movements, self._write = settings, gate, movements, write
+        self._settings, self._gate, self._write, self._announce = settings, gate, write, announce
         self._command: Command = "start" if sustained else "pulse"
         self._window_s = window_s if sustained else None
         self._lock = threading.Lock()
@@ -171,7 +172,8 @@ class Control:
                 self._withhold(request, "already on" if self.on else "pause between activations")
             elif self.sustained:
                 self.on, self._started_s, self._beat_s = request, now_s, now_s
-                return Call("start", request, "", self._movements.begin(), now_s)
+                self._announce(request.name)
+                return Call("start", request, "", gate.head, now_s)
             else:
                 return Call("pulse", request, "", gate.head, now_s)
         if self.on and now_s - self._beat_s >= settings.heartbeat_s:
@@ -194,11 +196,11 @@ class Control:
             self._note(call.command, outcome, call.request, reason, call.sample, call.at_s)
         # After a fault the heartbeat ends, and so the device stops by itself.
         if call.command == "stop" or (fault and self.on):
-            if self.on:
-                self._stopped_s = self._gate.clock()
-            self._note("stop", outcome, self.on, reason, self._movements.end(), call.at_s)
+            self._note("stop", outcome, self.on, reason, call.sample, call.at_s)
             if self.on:  # any other stop that fell due meanwhile was for this activation
                 self.on = self._to_stop = None
+                self._stopped_s = self._gate.clock()
+                self._announce(None)
 
     def _withhold(self, request: Request, reason: str) -> None:
         self._note(self._command, "withheld", request, reason, self._gate.head, self._gate.clock())

@@ -1,19 +1,14 @@
-"""commands.tsv: each command and each one withheld, and from it when the device moved."""
+"""commands.tsv: each command and each one withheld with its reason."""
 
-import math
 import queue
 import threading
 import time
-from bisect import bisect_right
 from collections import Counter
-from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from bci_online.session.gate.conditions import Gate
-from bci_online.storage.tables import read_table, to_cell
-from drivers.errors import InputError
+from bci_online.storage.tables import to_cell
 
 FILE = "commands.tsv"
 COLUMNS = (
@@ -111,58 +106,3 @@ def _line(row: Row, unix_s: float, rate_hz: float) -> bytes:
         row.reason,
     )
     return ("\t".join(map(to_cell, cells)) + "\n").encode(errors="replace")
-
-
-class Movements:
-    """The stretches of samples during which the device was on.
-
-    An edge lies at the newest sample heard, which no window has yet passed. So `overlap` gives
-    the same answer live as from the file, however far the decoder was behind.
-    """
-
-    def __init__(self, gate: Gate) -> None:
-        self._gate = gate
-        self._edges: list[int] = []  # on, off, on, off ...
-        self._recalled_s: list[float] = []
-        self._lock = threading.Lock()
-
-    def recall(self, path: Path) -> None:
-        """Read a session's stretches. Call `set_rate` afterwards."""
-        edges_s: list[float] = []
-        with closing(read_table(path)) as rows:  # type: ignore[type-var]
-            for row in rows:
-                wanted = "stop" if len(edges_s) % 2 else "start"
-                if row.get("command") == wanted and row.get("outcome") != "withheld":
-                    edges_s.append(_seconds(row.get("time"), path))
-        self._recalled_s = edges_s
-
-    def begin(self) -> int:
-        with self._lock:
-            self._edges.append(self._gate.head)
-            return self._edges[-1]
-
-    def end(self) -> int:
-        with self._lock:
-            head = self._gate.head
-            if len(self._edges) % 2:
-                self._edges.append(head)
-            return head
-
-    def set_rate(self, rate_hz: float) -> None:
-        with self._lock:
-            self._edges[:0] = [round(edge_s * rate_hz) for edge_s in self._recalled_s]
-            self._recalled_s = []
-
-    def overlap(self, first: int, end: int) -> bool:
-        with self._lock:
-            at = bisect_right(self._edges, first)
-            return at % 2 == 1 or (at < len(self._edges) and self._edges[at] < end)
-
-
-def _seconds(cell: str | None, path: Path) -> float:
-    try:
-        if math.isfinite(value := float(cell or "")):
-            return value
-    except ValueError:
-        pass
-    raise InputError(f"{path} has {cell!r:.40} as a time. Restore the file from a copy.")
