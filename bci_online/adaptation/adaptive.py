@@ -1,22 +1,17 @@
 """The fixed decoder with adaptation in front of it, one trial at a time."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bci_online.adaptation.alignment import Aligner
+from bci_online.adaptation.base import NO_CUE, Adaptation, Moved
 from bci_online.adaptation.calibration import Session, SourceDomain
-from bci_online.adaptation.masses import NO_CUE
-from bci_online.adaptation.retraining import ForwardTransport, Recalibration
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
-from bci_online.adaptation.transport import BotdaGl, BotdaS, Moved
+from bci_online.adaptation.transport import BotdaGl
 from bci_online.decoding.base import Array, Decoder
 from drivers.errors import InputError
-
-if TYPE_CHECKING:
-    from bci_online.adaptation.procrustes import Procrustes
-
-_TRANSPORTS = {"botda-s": BotdaS, "botda-gl": BotdaGl}
 
 
 class Decoded(NamedTuple):
@@ -34,9 +29,10 @@ class AdaptiveDecoder:
     """For each cue call `decode`, then `assist` if wanted, then `learn`; or call `skip`.
 
     `decode` has no argument for the cue, and only reads what earlier calls of `learn` left.
-    Windows are (bands, channels, samples), or (bands, components, samples) after a projection
-    through `spatial_filters` when that is not None. `training` is needed by "sr" alone.
+    Windows are (bands, channels, samples). `training` is for a method that `needs_training`.
     """
+
+    spatial_filters = None
 
     def __init__(
         self,
@@ -47,21 +43,24 @@ class AdaptiveDecoder:
         *,
         training: Session | None = None,
     ) -> None:
+        if settings.part.needs_training and training is None:
+            raise InputError(
+                f'Method "{settings.method}" retrains on the calibration recordings, which a model '
+                "does not hold. Compare it with `bci-online evaluate`, or set another "
+                "[adaptation] method."
+            )
         self._decoder, self._source, self._settings = decoder, source, settings
-        self.needs_channels = settings.aligns or settings.method in ("rpa", "sr")
         self._filters = self._aligned_filters = decoder.spatial_filters()
-        self.spatial_filters = None if self.needs_channels else self._filters
         self._aligner = (
             Aligner(source.reference, settings.max_trials, len(decoder.classes_))
             if settings.aligns
             else None
         )
-        self._procrustes = _procrustes(source, settings)
-        kind = _TRANSPORTS.get(settings.method)
-        self._transport = kind(decoder, source, settings, settings) if kind else None
-        self._retrained = _retrained(decoder, source, settings, training)
+        self._method: Adaptation = settings.part(
+            decoder, replace(source, training=training), settings
+        )
         assisted = feedback.mode == "assisted"
-        self._assistant = BotdaGl(decoder, source, feedback, settings) if assisted else None
+        self._assistant = BotdaGl(decoder, source, settings, feedback) if assisted else None
         self._clean_window: Array | None = None
         self._cues = 0
 
@@ -71,14 +70,14 @@ class AdaptiveDecoder:
         if not np.isfinite(features + plain).all():
             features = plain = self._source.features.mean(axis=0)
             window, clean = np.zeros_like(window), False
-        moved, support = self._transport.move(features) if self._transport else Moved(features)
+        move = self._method.move(features.copy())
+        moved, support = move if isinstance(move, Moved) else Moved(move)
         probabilities = self._decoder.classify(np.array([moved, plain]))
-        if self._retrained:
-            probabilities[0] = self._retrained.probabilities(window, features)
+        if self._method.refits:
+            probabilities[0] = self._method.classify(window, moved)
         label, unadapted = self._decoder.classes_[probabilities.argmax(axis=1)].tolist()
         self._last = Decoded(label, probabilities[0], features, moved, unadapted, support)
-        # The caller may reuse its buffer before `learn`.
-        self._clean_window = (window.copy() if self.needs_channels else window) if clean else None
+        self._clean_window = window.copy() if clean else None  # the caller may reuse its buffer
         return self._last
 
     def assist(self, cue: int) -> Decoded:
@@ -100,13 +99,10 @@ class AdaptiveDecoder:
                 self._aligner.add(
                     window[None], NO_CUE if self._settings.masses == "uniform" else cue
                 )
-            if self._procrustes:
-                self._procrustes.add(window, cue)
-            if self._retrained:
-                self._retrained.add(window, self._last.features, cue)
-            for transport in (self._transport, self._assistant):
-                if transport:
-                    transport.add(self._last.features, cue)
+            self._method.add_window(window, cue)
+            for stage in (self._method, self._assistant):
+                if stage:
+                    stage.add(self._last.features, cue)
         self.skip()
 
     def skip(self) -> None:
@@ -118,44 +114,20 @@ class AdaptiveDecoder:
             self._aligner.fit()
             if self._filters is not None:
                 self._aligned_filters = self._filters @ self._aligner.matrix
-        for stage in (self._procrustes, self._transport, self._retrained, self._assistant):
+        for stage in (self._method, self._assistant):
             if stage and due:
                 stage.fit()
 
     def _features(self, window: Array) -> tuple[Array, Array]:
         """Return the features with alignment, and without."""
-        decoder = self._decoder
-        if self.spatial_filters is not None:
-            features = decoder.transform_components(window[None])
-        elif self._aligner and self._filters is not None:
-            both = np.array([self._aligned_filters, self._filters])
-            features = decoder.transform_components(both @ window)
-        elif self._aligner:
-            features = decoder.transform(np.array([self._aligner.matrix @ window, window]))
-        elif self._procrustes and np.isfinite(window).all():
-            features = decoder.transform(np.array([self._procrustes.apply(window), window]))
+        decoder, moved = self._decoder, self._method.move_window(window)
+        if self._aligner and self._filters is not None:
+            both = [self._aligned_filters @ moved, self._filters @ window]
+            features = decoder.transform_components(np.array(both))
         else:
-            features = decoder.transform(window[None])
+            moved = self._aligner.matrix @ moved if self._aligner else moved
+            features = decoder.transform(
+                window[None] if moved is window else np.array([moved, window])
+            )
         features = np.asarray(features, dtype=float)
         return features[0], features[-1]
-
-
-def _procrustes(source: SourceDomain, settings: AdaptationSettings) -> "Procrustes | None":
-    if settings.method != "rpa":
-        return None
-    from bci_online.adaptation.procrustes import Procrustes  # pyRiemann takes seconds to import
-
-    return Procrustes(source, settings)
-
-
-def _retrained(
-    decoder: Decoder, source: SourceDomain, settings: AdaptationSettings, training: Session | None
-) -> Recalibration | ForwardTransport | None:
-    if settings.method != "sr":
-        return ForwardTransport(decoder, source, settings) if settings.retrains else None
-    if training is None:
-        raise InputError(
-            'Method "sr" retrains on the calibration recordings, which a model does not hold. '
-            "Compare it with `bci-online evaluate`, or set another [adaptation] method."
-        )
-    return Recalibration(decoder, training)

@@ -26,14 +26,15 @@ class SourceDomain:
     reference: Array  # (bands, channels, channels): the mean covariance
     subspace: Array  # (bands, components, channels): the CSP components that RPA works in
     covariances: Array  # (trials, bands, components, components)
+    training: Session | None = None  # the trials themselves, which only `evaluate` has
 
     def to_arrays(self) -> Arrays:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: getattr(self, field.name) for field in fields(self)[:-1]}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
         """Rebuild it; raise `KeyError` or `ValueError` when the arrays do not fit together."""
-        source = cls(**{field.name: arrays[field.name] for field in fields(cls)})
+        source = cls(**{field.name: arrays[field.name] for field in fields(cls)[:-1]})
         trials, _ = source.features.shape
         bands, components, channels = source.subspace.shape
         if not (

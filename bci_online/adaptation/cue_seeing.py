@@ -25,11 +25,9 @@ class CueSeeingDecoder:
         *,
         training: Session | None = None,
     ) -> None:
-        self._assisted = settings.method == "botda-gl"
-        changes = {"update": "sample"}
-        if self._assisted:
-            changes["method"] = "ea" if settings.aligns else "none"
-        settings = settings.model_copy(update=changes)
+        self._assisted = settings.part.assists
+        settings = settings.baseline() if self._assisted else settings
+        settings = settings.model_copy(update={"update": "sample"})
         feedback = feedback.model_copy(update={"mode": "assisted" if self._assisted else "decoded"})
         self._adaptive = AdaptiveDecoder(decoder, source, settings, feedback, training=training)
         self.spatial_filters = self._adaptive.spatial_filters

@@ -9,14 +9,13 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from pyriemann.geometry.mean import mean_riemann
-from pyriemann.transfer import TLRotate, encode_domains
 
 from bci_online.adaptation.alignment import matrix_power
+from bci_online.adaptation.base import Adaptation, AlignmentAlone
 from bci_online.adaptation.calibration import SourceDomain
 from bci_online.adaptation.masses import remembered, session_masses
 from bci_online.adaptation.settings import AdaptationSettings
-from bci_online.decoding.base import Array, Labels
+from bci_online.decoding.base import Array, Decoder, Labels
 from bci_online.decoding.csp import covariances
 
 _MIN_TRIALS = 4
@@ -40,11 +39,18 @@ class _Cloud(NamedTuple):
         return cls(centre, float(np.sqrt(np.average(spreads, weights=masses))) + 1e-9, centred)
 
 
-class Procrustes:
+class Procrustes(Adaptation):
     """The map from a session's windows to the calibration's, learned from finished trials."""
 
-    def __init__(self, source: SourceDomain, settings: AdaptationSettings) -> None:
-        self._settings = settings
+    name = "rpa"
+    aligns = False
+    has_cue_seeing_form = True
+    cue_less = AlignmentAlone.name
+
+    def __init__(
+        self, decoder: Decoder, source: SourceDomain, settings: AdaptationSettings
+    ) -> None:
+        super().__init__(decoder, source, settings)
         self._filters = source.subspace
         self._patterns = source.reference @ source.subspace.mT
         self._patterns = self._patterns @ matrix_power(source.subspace @ self._patterns, -1)
@@ -55,16 +61,16 @@ class Procrustes:
         self._trials: list[tuple[Array, int]] = []
         self._maps: list[tuple[Array, float, Array]] = []  # by band: whiten, stretch, colour
 
-    def add(self, window: Array, cue: int) -> None:
+    def add_window(self, window: Array, cue: int) -> None:
         self._trials.append((covariances(self._filters @ window), cue))
 
     def fit(self) -> None:
         if len(self._trials) < _MIN_TRIALS:
             return
         matrices, cues = map(np.array, zip(*self._trials, strict=True))
-        kept = remembered(cues, self._settings.max_trials, self._settings)
+        kept = remembered(cues, self.settings.max_trials, self.settings)
         matrices, cues, self._trials = matrices[kept], cues[kept], [self._trials[i] for i in kept]
-        if (masses := session_masses(cues, len(self._classes), self._settings)) is None:
+        if (masses := session_masses(cues, len(self._classes), self.settings)) is None:
             return
         self._maps = []
         for band, source in enumerate(self._source):
@@ -76,9 +82,9 @@ class Procrustes:
                 colour = colour @ _rotation(means, self._source_means[band])
             self._maps.append((matrix_power(session.centre, -0.5), stretch, colour))
 
-    def apply(self, window: Array) -> Array:
+    def move_window(self, window: Array) -> Array:
         """Return the window that calibration day would have given."""
-        if not self._maps:
+        if not (self._maps and np.isfinite(window).all()):
             return window
         components = self._filters @ window
         change = -components
@@ -98,12 +104,16 @@ def _definite(matrices: Array) -> Array:
 
 
 def _mean(matrices: Array, masses: Array | None = None) -> Array:
+    from pyriemann.geometry.mean import mean_riemann  # seconds to import
+
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # stopped on purpose
         return mean_riemann(matrices, tol=1e-4, maxiter=_ITERATIONS, sample_weight=masses)
 
 
 def _rotation(means: Array, source_means: Array) -> Array:
     """Return the rotation that takes each class mean nearest to the calibration's."""
+    from pyriemann.transfer import TLRotate, encode_domains
+
     matrices = np.concatenate([means, source_means])
     labels = np.tile(np.arange(len(means)), 2)
     _, encoded = encode_domains(matrices, labels, np.repeat(["session", "source"], len(means)))

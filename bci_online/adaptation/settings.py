@@ -1,9 +1,10 @@
 """The `[adaptation]` and `[feedback]` sections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
+from drivers.parts.section import PartSection
 from drivers.settings import Settings
 
 Method = Literal["none", "botda-s", "botda-gl", "ea", "rpa", "sr", "fotda-s", "fotda-gl"]
@@ -25,10 +26,13 @@ class TransportSettings(Settings):
     )
 
 
-class AdaptationSettings(TransportSettings):
+class AdaptationSettings(PartSection, TransportSettings):
     """How a new session is brought to the calibration data, without the current cue."""
 
-    method: Method = "botda-s"
+    model_config = ConfigDict(extra="allow")
+    part_kind, chooser = "adaptation", "method"
+
+    method: str = "botda-s"
     warmup_trials: int = Field(20, ge=0, le=1000)
     update: Literal["sample", "block"] = "sample"
     block_trials: int = Field(20, ge=1, le=1000)
@@ -36,14 +40,23 @@ class AdaptationSettings(TransportSettings):
     align: bool = False  # align covariances before transport
 
     @property
-    def retrains(self) -> bool:
-        """Whether the method refits the classifier, and so is for comparison only."""
-        return self.method in ("sr", "fotda-s", "fotda-gl")
-
-    @property
     def aligns(self) -> bool:
         """Whether sessions are recoloured to the calibration's mean covariance."""
-        return self.method == "ea" or (self.align and self.method not in ("none", "rpa", "sr"))
+        always = self.part.aligns
+        return self.align if always is None else always
+
+    def with_method(self, method: str) -> Self:
+        """Return these settings for another method, less the keys of this one's own."""
+        shared = {key: getattr(self, key) for key in type(self).model_fields}
+        return self if method == self.method else self.model_validate(shared | {"method": method})
+
+    def without_cues(self) -> Self:
+        """Return the settings for sliding windows, which have no cue."""
+        return self.with_method(self.part.cue_less)
+
+    def baseline(self) -> Self:
+        """Return the settings that align as these do, and move no features."""
+        return self.with_method("ea" if self.aligns else "none")
 
     def refits_after(self, cues: int) -> bool:
         """Whether adaptation is brought up to date once this many cues have passed."""

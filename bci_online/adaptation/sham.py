@@ -48,7 +48,7 @@ def sham_hit_rate(
                 assistant.fit()
         return hits
 
-    warmed = BotdaGl(decoder, source, feedback, settings)
+    warmed = BotdaGl(decoder, source, settings, feedback)
     count_hits(warmed, range(warmup), true_cues.tolist())
     rng = np.random.default_rng(0)
     hits = []

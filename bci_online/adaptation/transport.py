@@ -1,11 +1,11 @@
 """Backward optimal transport of a session's features (BOTDA; Peterson et al. 2022)."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
 from bci_online.adaptation import group_lasso, sinkhorn
+from bci_online.adaptation.base import Adaptation, Moved
 from bci_online.adaptation.calibration import SourceDomain
 from bci_online.adaptation.costs import DiscriminantCost, cost_unit, euclidean
 from bci_online.adaptation.masses import all_anchors, remembered, session_masses
@@ -17,14 +17,7 @@ _JOIN_TOLERANCE = 1e-5  # on misplaced mass; a decision waits for this solve
 _BOOST_USES = 8  # a plan changes little in so few trials
 
 
-class Moved(NamedTuple):
-    """A trial's transported features, and the mean cost of the move: its algorithmic support."""
-
-    features: Array
-    support: float = np.nan
-
-
-class Transport(ABC):
+class Transport(Adaptation, ABC):
     """The newest trials of a session, and their plan onto the calibration trials.
 
     `add` and `fit` do the slow work between trials, and leave `move` little to do.
@@ -36,12 +29,12 @@ class Transport(ABC):
         self,
         decoder: Decoder,
         source: SourceDomain,
-        terms: TransportSettings,
         settings: AdaptationSettings,
+        terms: TransportSettings | None = None,
     ) -> None:
-        self._decoder, self._source, self._terms = decoder, source, terms
+        super().__init__(decoder, source, settings)
+        self._terms = terms = terms or settings
         self._blockwise = settings.update == "block"
-        self._max_trials = settings.max_trials
         self._pending: list[tuple[Array, int]] = []
         self._learned_cost = DiscriminantCost(source) if terms.cost == "discriminant" else None
         self._cost_of = self._learned_cost or euclidean
@@ -62,7 +55,7 @@ class Transport(ABC):
         features, cues = map(np.array, zip(*self._pending, strict=True))
         self._pending.clear()
         cues = np.concatenate([self.cues, cues])
-        kept = remembered(cues, self._max_trials, self._terms)
+        kept = remembered(cues, self.settings.max_trials, self._terms)
         self.features, self.cues = np.concatenate([self.features, features])[kept], cues[kept]
         if (masses := self._masses_of(self.cues)) is None:
             self.solution = None
@@ -71,7 +64,7 @@ class Transport(ABC):
         if self._learned_cost:
             self._learned_cost.fit(self.features, self.cues)
         if self._terms.selection and not self.solution:
-            problem = self._decoder, self._source, self._terms, self._cost_of
+            problem = self.decoder, self.source, self._terms, self._cost_of
             self.choice = select(*problem, self.features, self.cues, grouped=self.grouped)
         if self._learned_cost or not self.solution:
             self._cost = self._costs(self.features)
@@ -103,7 +96,7 @@ class Transport(ABC):
         return row
 
     def _masses_of(self, cues: Labels) -> Array | None:
-        return session_masses(cues, len(self._decoder.classes_), self._terms)
+        return session_masses(cues, len(self.decoder.classes_), self._terms)
 
     def _costs(self, features: Array) -> Array:
         return self._cost_of(features, self.choice.anchors.features)
@@ -116,6 +109,7 @@ class Transport(ABC):
 class BotdaS(Transport):
     """Entropic transport. Sample-wise, a new trial joins the set and the plan is solved again."""
 
+    name = "botda-s"
     _boost: Array | None = None  # for the set joined by one more trial
 
     def _solve(self, kept: Labels) -> sinkhorn.Solution:
@@ -145,7 +139,8 @@ class BotdaGl(Transport):
     A trial whose cue is unknown belongs to no group: it pays the prices that the others set.
     """
 
-    grouped = True
+    name = "botda-gl"
+    grouped = has_cue_seeing_form = assists = True
     _given: sinkhorn.Solution | None = None  # with the row of the last `move_given_cue`
     _boost_uses = 0
 

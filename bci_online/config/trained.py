@@ -38,7 +38,7 @@ def session_config(
             f"The config contradicts the trained model: {'; '.join(conflicts)}. "
             "Leave that out, or calibrate again with it."
         )
-    if result.adaptation.retrains:
+    if result.adaptation.part.comparison_only:
         raise InputError(
             f"adaptation.method = {result.adaptation.method!r} retrains the classifier, so it is "
             "for comparison only. Use it with bci-online evaluate."

@@ -12,7 +12,7 @@ from bci_online.decoding.codebook import fit_codebook, histograms
 from bci_online.decoding.folds import balanced_accuracy, inner_folds
 from bci_online.decoding.genetic import decode, encode, search_bag
 from bci_online.decoding.lda import softmax
-from bci_online.decoding.settings import DEFAULTS, BagSettings, SearchSettings
+from bci_online.decoding.settings import BAG, SEARCH, BagSettings, DecoderSettings, SearchSettings
 from drivers.errors import InputError
 
 
@@ -22,16 +22,24 @@ class BagOfFeatures(Decoder):
     `bag_` holds the parameters in use: `bag`, or what the search found from the training trials.
     """
 
+    name = "bag-of-features"
+    bands_hz = ((0.5, 50.0),)
+    default_rate_hz = 128.0
+
     def __init__(
         self,
-        bag: BagSettings = DEFAULTS.bag,
-        search: SearchSettings = DEFAULTS.search,
+        bag: BagSettings = BAG,
+        search: SearchSettings = SEARCH,
         *,
         seed: int = 0,
     ) -> None:
         self.bag = bag
         self.search = search
         self.seed = seed
+
+    @classmethod
+    def build(cls, section: DecoderSettings, rate_hz: float) -> Self:
+        return cls(section.bag, section.search, seed=section.seed)
 
     def check(self, window_samples: int) -> None:
         if window_samples < self.bag.segment_samples:

@@ -2,11 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
+
+from drivers.parts.registry import Part
+
+if TYPE_CHECKING:
+    from bci_online.decoding.settings import DecoderSettings
 
 Array = NDArray[np.float64]
 Labels = NDArray[np.int64]  # class indices from 0
@@ -18,10 +23,29 @@ Windows = NDArray[np.float64]
 Arrays = dict[str, NDArray[Any]]
 
 
-class Decoder(ClassifierMixin, BaseEstimator, ABC):
-    """A scikit-learn classifier of trial windows."""
+class Decoder(Part, ClassifierMixin, BaseEstimator, ABC):
+    """A scikit-learn classifier of trial windows, chosen by `[decoder] kind`.
+
+    Its first three traits are its defaults for the `[signal]` keys that a config leaves out.
+    """
+
+    kind = "decoder"
+    bands_hz: ClassVar[tuple[tuple[float, float], ...]] = ((8.0, 30.0),)
+    filter_order: ClassVar[int] = 4
+    default_rate_hz: ClassVar[float | None] = None  # None: decimate as far as the bands allow
+    standardise: ClassVar[bool] = False  # exponential moving standardisation after the filters
+    folds: ClassVar[int] = 5  # refits in calibration's cross-validation
+    needs_module: ClassVar[str | None] = None  # what training imports from its `extra`
 
     classes_: Labels
+
+    @classmethod
+    def build(cls, section: "DecoderSettings", rate_hz: float) -> Self:
+        """Return an unfitted decoder for windows at `rate_hz`.
+
+        A decoder's own `Settings` become keyword arguments, unless it overrides this.
+        """
+        return cls(**dict(section.part_settings))
 
     @abstractmethod
     def fit(self, X: Windows, y: Labels) -> Self:
@@ -50,8 +74,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     def spatial_filters(self) -> Array | None:
         """Return (bands, components, channels) if the features begin with a fixed projection.
 
-        The stream then filters the components instead of the channels, and calls
-        `transform_components` instead of `transform`.
+        Alignment is then folded into the projection, and reports draw its scalp patterns.
         """
         return None
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bci_online.decoding.architectures import ARCHITECTURES, LOG_FLOOR, RATE_HZ
 from bci_online.decoding.base import Array, Arrays, Decoder, Labels, Windows
 from bci_online.decoding.lda import Linear
-from bci_online.decoding.settings import DEFAULTS, ConvNetSettings
+from bci_online.decoding.settings import CONVNET, ConvNetSettings, DecoderSettings
 from drivers.errors import InputError, require
 
 
@@ -24,10 +24,17 @@ class ConvNet(Decoder):
     After cropped training they are averaged over the crops, which averages the crops' logits.
     """
 
+    bands_hz = ((4.0, 38.0),)
+    filter_order = 3
+    default_rate_hz = RATE_HZ
+    standardise = True
+    folds = 3
+    extra, needs_module = "deep", "torch"
+
     def __init__(
         self,
         depth: str = "shallow",
-        convnet: ConvNetSettings = DEFAULTS.convnet,
+        convnet: ConvNetSettings = CONVNET,
         *,
         rate_hz: float = RATE_HZ,
         seed: int = 0,
@@ -36,6 +43,12 @@ class ConvNet(Decoder):
         self.convnet = convnet
         self.rate_hz = rate_hz
         self.seed = seed
+
+    @classmethod
+    def build(cls, section: DecoderSettings, rate_hz: float) -> Self:
+        return cls(
+            cls.name.removesuffix("-convnet"), section.convnet, rate_hz=rate_hz, seed=section.seed
+        )
 
     def check(self, window_samples: int) -> None:
         self._input_samples(window_samples)
@@ -110,6 +123,18 @@ class ConvNet(Decoder):
             for index in range(len(ARCHITECTURES[self.depth].filters))
         ]
         return self
+
+
+class ShallowConvNet(ConvNet):
+    """Temporal and spatial convolution, square, mean pool and logarithm."""
+
+    name = "shallow-convnet"
+
+
+class DeepConvNet(ConvNet):
+    """Four blocks of convolution, ELU and max pool."""
+
+    name = "deep-convnet"
 
 
 def _taps(x: Array, size: int, dilation: int) -> Array:

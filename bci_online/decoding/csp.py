@@ -7,6 +7,7 @@ from drivers.errors import InputError
 
 # Directions this much weaker than the best are rounding noise: average reference, copied channel.
 RANK_TOLERANCE = 1e-9
+FILTER_BANK_HZ = ((0.5, 4.0), (4.0, 8.0), (8.0, 12.0), (12.0, 20.0), (20.0, 30.0), (30.0, 45.0))
 
 
 def covariances(windows: Array) -> Array:

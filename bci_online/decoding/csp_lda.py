@@ -7,16 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_online.decoding.base import Array, Arrays, Decoder, Labels, Windows
-from bci_online.decoding.csp import fit_filter_bank, log_power
+from bci_online.decoding.csp import FILTER_BANK_HZ, fit_filter_bank, log_power
 from bci_online.decoding.lda import Linear, fit_lda
+from bci_online.decoding.settings import DecoderSettings
 
 
 class CspLda(Decoder):
     """`n_filters` spatial filters per band, from class covariances shrunk by `shrinkage`."""
 
+    name = "csp-lda"
+
     def __init__(self, *, n_filters: int = 6, shrinkage: float = 0.001) -> None:
         self.n_filters = n_filters
         self.shrinkage = shrinkage
+
+    @classmethod
+    def build(cls, section: DecoderSettings, rate_hz: float) -> Self:
+        return cls(n_filters=section.filters, shrinkage=section.shrinkage)
 
     def fit(self, X: Windows, y: Labels) -> Self:
         self.classes_ = np.unique(y)
@@ -44,3 +51,10 @@ class CspLda(Decoder):
         self.filters_ = arrays["filters"]
         self.lda_ = Linear(arrays["weights"], arrays["bias"])
         return self
+
+
+class FbcspLda(CspLda):
+    """CSP and LDA on a bank of six bands."""
+
+    name = "fbcsp-lda"
+    bands_hz = FILTER_BANK_HZ

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bci_online.decoding.base import Array, Arrays, Decoder, Labels, Windows
 from bci_online.decoding.forest import Forest, fit_forest
 from bci_online.decoding.lda import softmax
-from bci_online.decoding.settings import DEFAULTS, ForestSettings
+from bci_online.decoding.settings import FOREST, DecoderSettings, ForestSettings
 from bci_online.decoding.som import select_trials
 from bci_online.decoding.wavelets import log_energies
 
@@ -23,9 +23,17 @@ class DwtForest(Decoder):
     that a self-organising map selects, and the forests vote.
     """
 
-    def __init__(self, forest: ForestSettings = DEFAULTS.forest, *, seed: int = 0) -> None:
+    name = "dwt-forest"
+    bands_hz = ((0.5, 50.0),)
+    default_rate_hz = 128.0
+
+    def __init__(self, forest: ForestSettings = FOREST, *, seed: int = 0) -> None:
         self.forest = forest
         self.seed = seed
+
+    @classmethod
+    def build(cls, section: DecoderSettings, rate_hz: float) -> Self:
+        return cls(section.forest, seed=section.seed)
 
     def fit(self, X: Windows, y: Labels) -> Self:
         self.classes_, labels = np.unique(y, return_inverse=True)

@@ -7,17 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_online.decoding.base import Array, Arrays, Decoder, Labels, Windows
-from bci_online.decoding.csp import fit_filter_bank, log_power, mean_power
+from bci_online.decoding.csp import FILTER_BANK_HZ, fit_filter_bank, log_power, mean_power
 from bci_online.decoding.elm import Elm, Hidden, fit_elm
-from bci_online.decoding.settings import DEFAULTS, ElmSettings
+from bci_online.decoding.settings import ELM, DecoderSettings, ElmSettings
 
 
 class FbcspElm(Decoder):
     """The power of `n_filters` CSP components per band, scaled to [0, 1] on the training trials."""
 
+    name = "fbcsp-elm"
+    bands_hz = FILTER_BANK_HZ
+
     def __init__(
         self,
-        elm: ElmSettings = DEFAULTS.elm,
+        elm: ElmSettings = ELM,
         *,
         n_filters: int = 6,
         shrinkage: float = 0.001,
@@ -27,6 +30,12 @@ class FbcspElm(Decoder):
         self.n_filters = n_filters
         self.shrinkage = shrinkage
         self.seed = seed
+
+    @classmethod
+    def build(cls, section: DecoderSettings, rate_hz: float) -> Self:
+        return cls(
+            section.elm, n_filters=section.filters, shrinkage=section.shrinkage, seed=section.seed
+        )
 
     def fit(self, X: Windows, y: Labels) -> Self:
         self.classes_, labels = np.unique(y, return_inverse=True)

@@ -1,10 +1,14 @@
 """The `[decoder]` section and its sub-tables."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
+from drivers.parts.section import PartSection
 from drivers.settings import Settings
+
+if TYPE_CHECKING:
+    from bci_online.decoding.base import Decoder
 
 SEGMENT_SAMPLES = (8, 128)  # the published range of a bag's segment length and step
 MAX_CODEWORDS = 1000
@@ -68,26 +72,25 @@ class ConvNetSettings(Settings):
     learning_rate: float = Field(0.001, gt=0, le=1)
 
 
-class DecoderSettings(Settings):
+ELM, FOREST, BAG = ElmSettings(), ForestSettings(), BagSettings()
+SEARCH, CONVNET = SearchSettings(), ConvNetSettings()
+
+
+class DecoderSettings(PartSection):
     """Which pipeline is trained, and its parameters."""
 
-    kind: Literal[
-        "csp-lda",
-        "fbcsp-lda",
-        "fbcsp-elm",
-        "dwt-forest",
-        "bag-of-features",
-        "shallow-convnet",
-        "deep-convnet",
-    ] = "csp-lda"
+    part_kind = "decoder"
+
+    kind: str = "csp-lda"
     filters: int = Field(6, ge=1, le=64)
     shrinkage: float = Field(0.001, ge=0, le=1)
     seed: int = Field(0, ge=0, lt=2**32)
-    elm: ElmSettings = ElmSettings()
-    forest: ForestSettings = ForestSettings()
-    bag: BagSettings = BagSettings()
-    search: SearchSettings = SearchSettings()
-    convnet: ConvNetSettings = ConvNetSettings()
+    elm: ElmSettings = ELM
+    forest: ForestSettings = FOREST
+    bag: BagSettings = BAG
+    search: SearchSettings = SEARCH
+    convnet: ConvNetSettings = CONVNET
 
-
-DEFAULTS = DecoderSettings()
+    def build(self, rate_hz: float) -> "Decoder":
+        """Return the chosen decoder, unfitted, for windows at `rate_hz`."""
+        return self.part.build(self, rate_hz)

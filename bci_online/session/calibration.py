@@ -10,16 +10,22 @@ from sklearn.model_selection import StratifiedKFold
 from bci_online.adaptation.calibration import Session, align_sessions, train
 from bci_online.config.load import ConfigLike, load_config
 from bci_online.config.schema import Config
-from bci_online.decoding.base import Decoder, Labels
+from bci_online.decoding.base import Labels
 from bci_online.decoding.chance import chance_threshold
-from bci_online.decoding.kinds import KINDS
-from bci_online.session.trials import RecordedTrials, read_trials
+from bci_online.session.trials import (
+    RecordedTrials,
+    make_cutter,
+    plan_for,
+    read_trials,
+    usable_plan,
+)
 from bci_online.storage.folder import check_new_file
 from bci_online.storage.model import Calibration, Model, save_model
-from bci_online.streaming.artifacts import Limits, find_bad_channels
+from bci_online.storage.parts import read_session
+from bci_online.streaming.artifacts import Limits
 from bci_online.streaming.plan import SignalPlan
 from drivers.errors import InputError
-from drivers.files.recording import read_recording
+from drivers.source import StreamInfo
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +44,7 @@ def calibrate(
     settings = load_config(config, overrides)
     if out is not None:
         check_new_file(out)
-    distinct = _by_fingerprint(paths)
+    distinct = _by_fingerprint(paths, settings)
     sessions, bad_channels = read_sessions(list(distinct.values()), settings)
     model = fit_model(sessions, settings, bad_channels, fingerprints=list(distinct))
     if out is not None:
@@ -51,7 +57,14 @@ def calibrate(
     return model
 
 
-def _by_fingerprint(paths: Sequence[Path | str]) -> dict[str, Path | str]:
+def check_trainable(config: Config, info: StreamInfo) -> None:
+    """Raise what would stop training on this stream, before a participant has worked."""
+    plan, (start_s, end_s) = plan_for(config, info), config.trial.window
+    make_cutter(info, plan, config, tuple(config.events.classes))
+    config.decoder.build(plan.rate).check(plan.samples(end_s - start_s))
+
+
+def _by_fingerprint(paths: Sequence[Path | str], config: Config) -> dict[str, Path | str]:
     """Open each recording before the work starts. One taken twice would flatter the accuracy."""
     if not paths:
         raise InputError("Calibration needs at least one recording.")
@@ -61,7 +74,7 @@ def _by_fingerprint(paths: Sequence[Path | str]) -> dict[str, Path | str]:
         )
     distinct: dict[str, Path | str] = {}
     for path in paths:
-        original = distinct.setdefault(read_recording(path).fingerprint(), path)
+        original = distinct.setdefault(read_session(path).fingerprint(), path)
         if original != path:
             log.warning("%s holds the same signal as %s, and is left out.", path, original)
     return distinct
@@ -72,17 +85,9 @@ def read_sessions(
 ) -> tuple[list[RecordedTrials], dict[str, str]]:
     """Cut the recordings by one plan, without the channels that are flat or copies in any."""
     sessions = [read_trials(paths[0], config)]
-    plan = sessions[0].plan
-    sessions += [read_trials(path, config, plan) for path in paths[1:]]
-    bad = find_bad_channels([session.levels for session in sessions], plan.inputs)
-    kept = tuple(name for name in plan.channels if bad.get(name, "noisy") == "noisy")
-    if not kept:
-        raise InputError(
-            f"Every channel is flat or missing in a recording ({', '.join(plan.channels[:8])}). "
-            "Check the recordings and their unit."
-        )
-    if kept != plan.channels:
-        plan = plan.model_copy(update={"channels": kept})
+    sessions += [read_trials(path, config, sessions[0].plan) for path in paths[1:]]
+    plan, bad = usable_plan(sessions)
+    if plan != sessions[0].plan:
         sessions.clear()
         sessions += [read_trials(path, config, plan) for path in paths]
     return sessions, bad
@@ -109,11 +114,11 @@ def fit_model(
             "Check [events.classes], or record more trials.",
         )
 
-    folds = min(KINDS[config.decoder.kind].folds, *counts.values()) if cross_validate else 0
+    folds = min(config.decoder.part.folds, *counts.values()) if cross_validate else 0
     confusion = np.zeros((len(classes), len(classes)), int)
     if folds:
-        np.add.at(confusion, (labels, _predict_held_out(sessions, config, plan, folds)), 1)
-    decoder = _new_decoder(config, plan)
+        np.add.at(confusion, (labels, predict_held_out(sessions, config, plan, folds)), 1)
+    decoder = config.decoder.build(plan.rate)
     source = train(decoder, sessions, config.adaptation)
     calibration = Calibration(
         recordings=tuple(session.info.name for session in recorded),
@@ -141,11 +146,7 @@ def clean_sessions(
     return sessions
 
 
-def _new_decoder(config: Config, plan: SignalPlan) -> Decoder:
-    return KINDS[config.decoder.kind].build(config.decoder, plan.rate)
-
-
-def _predict_held_out(
+def predict_held_out(
     sessions: list[Session], config: Config, plan: SignalPlan, folds: int
 ) -> Labels:
     """Refit everything for each fold. Folds are stretches of time: neighbours are too alike."""
@@ -153,6 +154,6 @@ def _predict_held_out(
     windows, labels = map(np.concatenate, zip(*aligned, strict=True))
     predicted = np.empty_like(labels)
     for fitting, held_out in StratifiedKFold(folds).split(labels, labels):
-        decoder = _new_decoder(config, plan).fit(windows[fitting], labels[fitting])
+        decoder = config.decoder.build(plan.rate).fit(windows[fitting], labels[fitting])
         predicted[held_out] = decoder.predict(windows[held_out])
     return predicted

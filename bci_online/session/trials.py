@@ -8,13 +8,20 @@ import numpy as np
 
 from bci_online.config.schema import Config
 from bci_online.decoding.base import Array, Labels, Windows
-from bci_online.decoding.kinds import KINDS
+from bci_online.storage.parts import read_session
+from bci_online.streaming.artifacts import find_bad_channels
 from bci_online.streaming.cues import CueQueue
 from bci_online.streaming.plan import SignalPlan, make_plan
 from bci_online.streaming.trials import Trial, TrialCutter, Window
 from drivers.errors import InputError
-from drivers.files.recording import open_recording
+from drivers.files.recording import RecordingSource
+from drivers.files.recording_file import RecordingFile
 from drivers.source import StreamInfo, blocks_of
+
+
+def plan_for(config: Config, info: StreamInfo) -> SignalPlan:
+    """Settle the signal path that calibration with `config` would take on this stream."""
+    return make_plan(config.signal, config.decoder.part, info)
 
 
 def make_cutter(
@@ -33,7 +40,6 @@ def make_cutter(
         classes=classes,
         window_s=config.trial.window,
         artifacts=config.artifacts,
-        spatial_filters=spatial_filters,
         slide_hz=slide_hz,
     )
 
@@ -69,12 +75,13 @@ class RecordedTrials:
 
 
 def read_trials(
-    recording: Path | str, config: Config, plan: SignalPlan | None = None
+    recording: RecordingFile | Path | str, config: Config, plan: SignalPlan | None = None
 ) -> RecordedTrials:
     """Cut a recording by `plan`, or by the plan that the config gives for it."""
-    source = open_recording(recording)
-    info = source.info
-    plan = plan or make_plan(config.signal, KINDS[config.decoder.kind], info)
+    if not isinstance(recording, RecordingFile):
+        recording = read_session(recording)
+    source, info = RecordingSource(recording, speed=None), recording.info
+    plan = plan or plan_for(config, info)
     cutter = make_cutter(info, plan, config, tuple(config.events.classes))
     trials = [trial for block in blocks_of(source) for trial in cutter.push(block)]
     trials += cutter.finish()
@@ -86,3 +93,16 @@ def read_trials(
             "Shorten [trial] window, or use another recording."
         )
     return RecordedTrials(info, plan, trials, cutter.cues)
+
+
+def usable_plan(recorded: Sequence[RecordedTrials]) -> tuple[SignalPlan, dict[str, str]]:
+    """Return the plan less the channels that are flat or copies in any, and the bad channels."""
+    plan = recorded[0].plan
+    bad = find_bad_channels([each.levels for each in recorded], plan.inputs)
+    kept = tuple(name for name in plan.channels if bad.get(name, "noisy") == "noisy")
+    if not kept:
+        raise InputError(
+            f"Every channel is flat or missing in a recording ({', '.join(plan.channels[:8])}). "
+            "Check the recordings and their unit."
+        )
+    return plan.model_copy(update={"channels": kept}), bad

@@ -11,7 +11,6 @@ from bci_online.adaptation.calibration import SourceDomain
 from bci_online.config.load import as_table, stored_config
 from bci_online.config.schema import Config
 from bci_online.decoding.base import Arrays, Decoder
-from bci_online.decoding.kinds import KINDS
 from bci_online.storage import archive
 from bci_online.storage.folder import check_new_file
 from bci_online.streaming.artifacts import Limits
@@ -126,7 +125,7 @@ def _assemble(document: dict[str, Any], arrays: Arrays) -> Model:
 
     config = stored_config(document["config"], "the model's config")
     plan = SignalPlan.model_validate(document["signal"])
-    decoder = KINDS[config.decoder.kind].build(config.decoder, plan.rate)
+    decoder = config.decoder.build(plan.rate)
     return Model(
         config,
         Calibration.model_validate(document["calibration"]),

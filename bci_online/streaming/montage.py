@@ -43,12 +43,7 @@ def _bank_sites(labels: set[str]) -> dict[str, tuple[float, float]]:
 
 @cache
 def _ten_five() -> dict[str, tuple[float, float]]:
-    from mne.channels import get_builtin_montages
-
-    if "spherical_1005" in get_builtin_montages():
-        sites = _project("spherical_1005", ring_degrees=72)
-    else:  # an older MNE
-        sites = _project("standard_1005")
+    sites = _project("spherical_1005", ring_degrees=72)
     return _LOW_SITES | sites | {old: sites[new] for old, new in _OLD_NAMES.items()}
 
 

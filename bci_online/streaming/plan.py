@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from bci_online.decoding.kinds import Kind
+from bci_online.decoding.base import Decoder
 from bci_online.streaming.settings import MAX_BANDS, SignalSettings
 from drivers.channels import canonical
 from drivers.errors import InputError
@@ -68,7 +68,7 @@ class SignalPlan(Settings):
         return matrix
 
 
-def make_plan(settings: SignalSettings, kind: Kind, info: StreamInfo) -> SignalPlan:
+def make_plan(settings: SignalSettings, kind: type[Decoder], info: StreamInfo) -> SignalPlan:
     """Settle the signal path for the stream that calibration starts from."""
     if settings.channels is None:
         rows = [row for row, each in enumerate(info.kinds) if each == "eeg"]
@@ -84,7 +84,7 @@ def make_plan(settings: SignalSettings, kind: Kind, info: StreamInfo) -> SignalP
     bands = settings.bands or kind.bands_hz
     top_hz = max(high_hz for _, high_hz in bands)
     factor = math.floor(info.rate_hz / max(_LOWEST_USUAL_RATE_HZ, _RATE_PER_BAND_EDGE * top_hz))
-    rate_hz = settings.rate or kind.rate_hz or info.rate_hz / max(factor, 1)
+    rate_hz = settings.rate or kind.default_rate_hz or info.rate_hz / max(factor, 1)
     check_rate(top_hz, info)
     if top_hz >= rate_hz / 2:
         raise InputError(

@@ -37,15 +37,10 @@ def adapter(n_classes=2, feedback=None, **keys):
     return AdaptiveDecoder(decoder, source, *settings, training=training)
 
 
-def projected(decoder, windows):
-    """Return the windows as the stream would hand them to this decoder."""
-    return windows if decoder.spatial_filters is None else decoder.spatial_filters @ windows
-
-
 def play(adaptive, windows, cues, *, assisted=False):
     """Return each trial's answer: the cue-blind one, or that and the assisted one."""
     answers = []
-    for window, cue in zip(projected(adaptive, windows), cues.tolist(), strict=True):
+    for window, cue in zip(windows, cues.tolist(), strict=True):
         blind = adaptive.decode(window, clean=True)
         answers.append((blind, adaptive.assist(cue)) if assisted else blind)
         adaptive.learn(cue)

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from bci_online.adaptation.cue_seeing import CUE_SEEING_METHODS, CueSeeingDecoder
+from bci_online.adaptation.cue_seeing import CueSeeingDecoder
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
 from bci_online.adaptation.sham import sham_hit_rate
+from drivers.parts.registry import find, names
 from tests.adaptation.simulated import (
     DRIFT,
     QUICK,
@@ -13,7 +14,6 @@ from tests.adaptation.simulated import (
     calibrated,
     hit_rate,
     play,
-    projected,
     session,
 )
 
@@ -84,13 +84,15 @@ def test_a_trial_that_contradicts_its_cue_needs_more_support():
     adaptive = adapter(2, STRONG)
     play(adaptive, windows[:40], cues[:40], assisted=True)
     extra = []
-    for window, cue in zip(projected(adaptive, windows[40:]), cues[40:], strict=True):
+    for window, cue in zip(windows[40:], cues[40:], strict=True):
         adaptive.decode(window, clean=False)
         extra.append(adaptive.assist(1 - cue).support - adaptive.assist(cue).support)
     assert np.median(extra) > 0
 
 
-@pytest.mark.parametrize("method", CUE_SEEING_METHODS)
+@pytest.mark.parametrize(
+    "method", [name for name in names("adaptation") if find("adaptation", name).has_cue_seeing_form]
+)
 def test_the_methods_marked_as_cue_seeing_do_lean_toward_the_cue(method):
     decoder, source, training = calibrated()
     windows, cues = session(13, seed=1, effect=0.2)
@@ -98,7 +100,7 @@ def test_the_methods_marked_as_cue_seeing_do_lean_toward_the_cue(method):
     chances = []
     for last_cue in (0, 1):
         seeing = CueSeeingDecoder(decoder, source, *settings, training=training)
-        for window, cue in zip(projected(seeing, windows), [*cues[:-1], last_cue], strict=True):
+        for window, cue in zip(windows, [*cues[:-1], last_cue], strict=True):
             answer = seeing.decode_given_cue(window, cue, clean=True)
         chances.append(answer.probabilities[1])
     assert chances[1] > chances[0]

@@ -1,7 +1,6 @@
 """What every adaptation method promises, whatever its mathematics."""
 
 import copy
-from typing import get_args
 
 import numpy as np
 import pytest
@@ -9,8 +8,9 @@ from scipy.stats import binomtest
 
 from bci_online.adaptation.adaptive import AdaptiveDecoder
 from bci_online.adaptation.alignment import Aligner, mean_covariance
-from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings, Method
+from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
 from drivers.errors import InputError
+from drivers.parts import registry
 from tests.adaptation.simulated import (
     DRIFT,
     QUICK,
@@ -18,11 +18,10 @@ from tests.adaptation.simulated import (
     calibrated,
     hit_rate,
     play,
-    projected,
     session,
 )
 
-VARIANTS = {method: {"method": method} for method in get_args(Method)} | {
+VARIANTS = {method: {"method": method} for method in registry.names("adaptation")} | {
     "informed": {"masses": "informed"},
     "selected": {"selection": True, **QUICK},
     "aligned": {"align": True},
@@ -92,7 +91,7 @@ def test_artifacts_and_broken_windows_get_an_answer_and_teach_nothing(name):
     for each in (usual, disturbed):
         play(each, windows[:10], cues[:10])
     for factor, clean in ((1e4, False), (0, False), (np.nan, True)):
-        answer = disturbed.decode(projected(disturbed, windows[0] * factor), clean=clean)
+        answer = disturbed.decode(windows[0] * factor, clean=clean)
         assert answer.probabilities.sum() == pytest.approx(1)
         disturbed.learn(0)
     disturbed.skip()

@@ -19,7 +19,7 @@ def warmed(kind, n_trials, *, n_classes=2, n_anchors=60, **keys):
     """Return a transport that has learned `n_trials` one by one, and those trials with one more."""
     decoder, source, _ = calibrated(n_classes, n_anchors)
     settings = AdaptationSettings(**keys)
-    transport = kind(decoder, source, settings, settings)
+    transport = kind(decoder, source, settings)
     windows, cues = session(131, seed=1, n_classes=n_classes, drift=DRIFT)
     features, cues = decoder.transform(windows[: n_trials + 1]), cues[: n_trials + 1]
     for trial in range(n_trials):

@@ -1,7 +1,6 @@
 """What every kind of decoder promises."""
 
 from functools import cache
-from typing import get_args
 
 import numpy as np
 import pytest
@@ -10,13 +9,13 @@ from sklearn.base import clone, is_classifier
 from bci_online.adaptation.adaptive import AdaptiveDecoder
 from bci_online.adaptation.calibration import train
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
-from bci_online.decoding.kinds import KINDS
 from bci_online.decoding.settings import DecoderSettings
 from bci_online.storage import archive
+from drivers.parts import registry
 from tests.decoding.signals import make_windows
 
 QUICK = {"forest": {"trees": 20}, "convnet": {"epochs": 8, "batch_trials": 12}}
-VARIANTS = {kind: {"kind": kind} for kind in KINDS} | {
+VARIANTS = {kind: {"kind": kind} for kind in registry.names("decoder")} | {
     "pruned-elm": {"kind": "fbcsp-elm", "elm": {"pruning": "both"}},
     "som-forest": {
         "kind": "dwt-forest",
@@ -33,12 +32,11 @@ pytestmark = pytest.mark.parametrize("variant", VARIANTS)
 
 
 def build(variant):
-    settings = DecoderSettings(**QUICK | VARIANTS[variant])
-    return KINDS[settings.kind].build(settings, 128.0)
+    return DecoderSettings(**QUICK | VARIANTS[variant]).build(128.0)
 
 
 def trials(variant, n_classes, **options):
-    bands = min(2, len(KINDS[VARIANTS[variant]["kind"]].bands_hz))
+    bands = min(2, len(build(variant).bands_hz))
     return make_windows(n_classes, bands=bands, **options)
 
 
@@ -53,7 +51,7 @@ def test_it_is_a_scikit_learn_classifier_that_the_config_can_name(variant):
     copy = clone(decoder)
     assert is_classifier(copy) and not hasattr(copy, "classes_")
     assert copy.set_params(**decoder.get_params()).get_params() == build(variant).get_params()
-    assert set(KINDS) == set(get_args(DecoderSettings.model_fields["kind"].annotation))
+    assert decoder.name == VARIANTS[variant]["kind"]
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
@@ -94,9 +92,9 @@ def test_transport_sits_between_the_features_and_the_fixed_classifier(variant):
     adaptive = AdaptiveDecoder(
         decoder, source, AdaptationSettings(warmup_trials=12), FeedbackSettings()
     )
-    filters, answers = adaptive.spatial_filters, []
+    answers = []
     for window, label in zip(windows, labels, strict=True):
-        answers.append(adaptive.decode(window if filters is None else filters @ window, clean=True))
+        answers.append(adaptive.decode(window, clean=True))
         adaptive.learn(label)
     last = answers[-1]
     np.testing.assert_allclose(last.features, decoder.transform(windows[-1:])[0], atol=1e-9)
