@@ -1,5 +1,6 @@
 """The fixed decoder with adaptation in front of it, one trial at a time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ class Decoded(NamedTuple):
     moved: Array  # after transport
     unadapted_label: int  # the fixed classifier's answer with no adaptation at all
     support: float  # the mean cost of the move; nan without transport
+    recentred_label: int  # its answer after plain recentring alone
 
 
 class AdaptiveDecoder:
@@ -62,21 +64,27 @@ class AdaptiveDecoder:
         assisted = feedback.mode == "assisted"
         self._assistant = BotdaGl(decoder, source, settings, feedback) if assisted else None
         self._clean_window: Array | None = None
-        self._cues = 0
+        self._cues = self._clean_trials = 0
+        self._centre = source.features.mean(axis=0)
+        self._drift = np.zeros_like(self._centre)  # of the session's mean features from it
 
     def decode(self, window: Array, *, clean: bool) -> Decoded:
         """Answer without the cue. A trial that is not `clean` is never learned from."""
         features, plain = self._features(window)
         if not np.isfinite(features + plain).all():
-            features = plain = self._source.features.mean(axis=0)
+            features = plain = self._centre
             window, clean = np.zeros_like(window), False
         move = self._method.move(features.copy())
         moved, support = move if isinstance(move, Moved) else Moved(move)
-        probabilities = self._decoder.classify(np.array([moved, plain]))
+        recentred = features if self._aligner else plain - self._drift
+        probabilities = self._decoder.classify(np.array([moved, plain, recentred]))
+        if not np.isfinite(probabilities[0]).all():
+            raise ValueError(f"{self._settings.method} gave features that cannot be classified")
         if self._method.refits:
             probabilities[0] = self._method.classify(window, moved)
-        label, unadapted = self._decoder.classes_[probabilities.argmax(axis=1)].tolist()
-        self._last = Decoded(label, probabilities[0], features, moved, unadapted, support)
+        label, unadapted, centred = self._decoder.classes_[probabilities.argmax(axis=1)].tolist()
+        self._last = Decoded(label, probabilities[0], features, moved, unadapted, support, centred)
+        self._plain = plain
         self._clean_window = window.copy() if clean else None  # the caller may reuse its buffer
         return self._last
 
@@ -95,6 +103,8 @@ class AdaptiveDecoder:
         """Take in the trial just decoded, and do the slow work that the next one needs."""
         window, self._clean_window = self._clean_window, None
         if window is not None:
+            self._clean_trials = min(self._clean_trials + 1, self._settings.max_trials)
+            self._drift += (self._plain - self._centre - self._drift) / self._clean_trials
             if self._aligner:
                 self._aligner.add(
                     window[None], NO_CUE if self._settings.masses == "uniform" else cue
@@ -117,6 +127,14 @@ class AdaptiveDecoder:
         for stage in (self._method, self._assistant):
             if stage and due:
                 stage.fit()
+
+    def drop(self, rows: Sequence[int]) -> None:
+        """Note the channels that are now estimated from the others. Nothing learned is lost."""
+        self._dropped = tuple(rows)
+
+    def abandon(self) -> None:
+        """Go on without a method that has failed. Alignment continues."""
+        self._method = Adaptation(self._decoder, self._source, self._settings)
 
     def _features(self, window: Array) -> tuple[Array, Array]:
         """Return the features with alignment, and without."""

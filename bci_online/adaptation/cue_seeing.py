@@ -30,7 +30,7 @@ class CueSeeingDecoder:
         settings = settings.model_copy(update={"update": "sample"})
         feedback = feedback.model_copy(update={"mode": "assisted" if self._assisted else "decoded"})
         self._adaptive = AdaptiveDecoder(decoder, source, settings, feedback, training=training)
-        self.spatial_filters = self._adaptive.spatial_filters
+        self.spatial_filters = None
 
     def decode_given_cue(self, window: Array, cue: int, *, clean: bool) -> Decoded:
         """Answer and learn in one call."""

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from bci_online.config.load import ConfigLike, as_table, overlay
 from bci_online.config.schema import Config
+from bci_online.streaming.plan import SignalPlan
 from drivers.errors import InputError
 
 _TRAINED_SECTIONS = ("signal", "trial", "decoder")
@@ -26,7 +27,8 @@ def session_config(
         for section in _TRAINED_SECTIONS
         for key, value in after[section].items()
         for settled in [settled_signal.get(key) if section == "signal" else None]
-        if value not in (before[section].get(key), settled)
+        if (section, key) != ("signal", "exclude")
+        and value not in (before[section].get(key), settled)
     ]
     if set(result.events.classes) != set(trained.events.classes):
         conflicts.append(
@@ -46,4 +48,7 @@ def session_config(
     in_trained_order = {name: result.events.classes[name] for name in trained.events.classes}
     kept = {key: getattr(trained, key) for key in _TRAINED_SECTIONS}
     kept["events"] = result.events.model_copy(update={"classes": in_trained_order})
+    kept["signal"] = trained.signal.model_copy(update={"exclude": result.signal.exclude})
+    if isinstance(plan, SignalPlan):
+        kept["source"] = result.source.for_model(plan.inputs, trained.source)
     return result.model_copy(update=kept)

@@ -11,7 +11,7 @@ from bci_online.adaptation.calibration import Session, align_sessions, train
 from bci_online.config.load import ConfigLike, load_config
 from bci_online.config.schema import Config
 from bci_online.decoding.base import Labels
-from bci_online.decoding.chance import chance_threshold
+from bci_online.decoding.chance import chance_threshold, cross_validated_threshold
 from bci_online.session.trials import (
     RecordedTrials,
     make_cutter,
@@ -129,7 +129,9 @@ def fit_model(
         folds=folds,
         accuracy=confusion.trace() / len(labels) if folds else None,
         confusion=confusion.tolist(),
-        chance_threshold=chance_threshold(counts.values(), len(classes)),
+        chance_threshold=cross_validated_threshold(confusion)
+        if folds
+        else chance_threshold(counts.values(), len(classes)),
     )
     return Model(config, calibration, plan, decoder, source, limits)
 

@@ -1,6 +1,7 @@
 """The model: everything that calibration fixed, and its file."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from bci_online.adaptation.calibration import SourceDomain
-from bci_online.config.load import as_table, stored_config
+from bci_online.config.load import ConfigLike, as_table, stored_config
 from bci_online.config.schema import Config
+from bci_online.config.trained import session_config
 from bci_online.decoding.base import Arrays, Decoder
 from bci_online.storage import archive
 from bci_online.storage.folder import check_new_file
@@ -17,6 +19,7 @@ from bci_online.streaming.artifacts import Limits
 from bci_online.streaming.plan import SignalPlan
 from drivers.errors import InputError, RunError
 from drivers.settings import Settings
+from drivers.source import StreamInfo
 
 FORMAT_VERSION = 1
 
@@ -33,6 +36,8 @@ class Calibration(Settings):
     accuracy: float | None
     confusion: tuple[tuple[int, ...], ...]  # cue by prediction
     chance_threshold: float
+    people: int = 0  # in the population that the model starts from
+    credit: str = ""  # for that population's data
 
     @property
     def above_chance(self) -> bool:
@@ -49,10 +54,29 @@ class Model:
     decoder: Decoder
     source: SourceDomain
     limits: Limits
+    sliding: "Model | None" = None  # the same pipeline, trained for short windows
 
     @property
     def classes(self) -> tuple[str, ...]:
         return tuple(self.config.events.classes)
+
+    @property
+    def participant(self) -> str | None:
+        """Whose model it is, if calibration was told."""
+        return self.config.participant.id or None
+
+    @property
+    def population(self) -> str | None:
+        """The credit for the other people's data that the model rests on, if any."""
+        return self.calibration.credit or None
+
+    def session_config(self, config: ConfigLike | None, overrides: Sequence[str] | None) -> Config:
+        """Lay a session's config over the model's own."""
+        return session_config(self.config, self.plan, config, overrides)
+
+    def fitted_to(self, info: StreamInfo, config: Config) -> "Model":
+        """Return the model for a stream. Unlike a starter, this one has its electrodes already."""
+        return self
 
     def blank_window(self) -> np.ndarray:
         """Return noise in the shape of one unprojected window."""
