@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from bci_online.adaptation.adaptive import AdaptiveDecoder
 from bci_online.adaptation.calibration import Session
@@ -30,17 +30,32 @@ class Decision:
     unadapted: str | None = None  # what the classifier says with no adaptation
     support: float = math.nan
     artifact: str = ""  # what was wrong with the signal; in warm-up too
+    samples_lost: int = 0  # within a window that was decoded all the same
+    without: str = ""  # the electrodes that were out of use
+    unsound: str = ""  # why the decision must not move a device, whatever its status
+    recentred: str | None = None  # what the classifier says after plain recentring
     features: Array | None = None
     moved: Array | None = None
     latency_ms: float = math.nan
 
 
+class Seen(NamedTuple):
+    """A window as the decoder is to see it."""
+
+    values: Array  # (bands, channels, samples), with the electrodes that are out of use estimated
+    artifact: str  # what is wrong with it, or an empty string
+    dropped_rows: tuple[int, ...] = ()  # the estimated rows
+
+
 class WindowJudge:
     """Says what, if anything, makes a window an artifact."""
 
-    def __init__(self, model: Model, config: Config) -> None:
+    def __init__(self, model: Model, config: Config, electrodes: object = None) -> None:
         self._levels = ArtifactJudge(model.limits, model.plan.inputs)
         self._enabled = config.artifacts.enabled
+
+    def see(self, window: Window) -> Seen:
+        return Seen(window.values, self.judge(window))
 
     def judge(self, window: Window) -> str:
         if window.emg_active:
@@ -66,7 +81,7 @@ class Decider:
         self._decoder = AdaptiveDecoder(
             model.decoder, model.source, config.adaptation, config.feedback, training=training
         )
-        self.spatial_filters = self._decoder.spatial_filters  # what the windows must have passed
+        self.spatial_filters = None
 
     def decide(self, trial: Trial) -> Decision:
         assert trial.cue is not None
@@ -85,15 +100,18 @@ class Decider:
             feedback=self._classes[shown.label],
             feedback_confidence=float(shown.probabilities[shown.label]),
             unadapted=self._classes[blind.unadapted_label],
+            recentred=self._classes[blind.recentred_label],
             support=shown.support,
             artifact=artifact,
+            samples_lost=trial.window.samples_lost,
+            unsound=trial.window.unsound,
             features=blind.features,
             moved=blind.moved,
         )
 
-    def learn(self, trial: Trial) -> None:
-        """Do the slow work, now that nobody waits for this trial."""
-        if isinstance(trial.window, Window) and trial.cue is not None:
+    def learn(self, trial: Trial, *, frozen: bool = False) -> None:
+        """Do the slow work, now that nobody waits. A `frozen` trial teaches nothing."""
+        if isinstance(trial.window, Window) and trial.cue is not None and not frozen:
             self._judge.learn(trial.window)
             self._decoder.learn(trial.cue)
         else:

@@ -4,20 +4,22 @@ import logging
 import math
 import time
 from collections import deque
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bci_online.config.schema import Config
 from bci_online.continuous.decoder import ContinuousDecoder
 from bci_online.session.decider import Decider, Decision, WindowJudge
 from bci_online.session.outputs import Outputs
-from bci_online.session.trials import make_cutter
 from bci_online.storage.model import Model
 from bci_online.storage.session_folder import TRIAL_COLUMNS
 from bci_online.storage.tables import TableWriter
+from bci_online.streaming.actions import ActionQueue
 from bci_online.streaming.ring import Chunk, Reader
-from bci_online.streaming.trials import Trial, Window
+from bci_online.streaming.trials import Trial, TrialCutter, Window
 from drivers.source import StreamInfo
 
 log = logging.getLogger(__name__)
@@ -50,35 +52,45 @@ class Engine:
         # The scored trials of each class and the hits, replaced whole for other threads to read.
         self.score: tuple[tuple[int, ...], int] = ((0,) * len(model.classes), 0)
         self._rate_hz = info.rate_hz
+        self._length = round((config.trial.window[1] - config.trial.window[0]) * info.rate_hz)
         self._max_trials = max_trials or math.inf
         self._decider = Decider(model, config, info.rate_hz)
-        self._cutter = make_cutter(
-            info, model.plan, config, model.classes, self._decider.spatial_filters
+        self._cutter = TrialCutter(
+            info,
+            model.plan,
+            events=config.events,
+            classes=model.classes,
+            window_s=config.trial.window,
+            artifacts=config.artifacts,
         )
-        self._sliding = _Sliding(model, config, info) if config.continuous.enabled else None
-        self._cutters = [self._cutter, *([self._sliding.cutter] if self._sliding else [])]
+        self._parts = ActionQueue("part")
+        self.electrodes: dict[str, str] = {}
+        self.alarms: tuple[str, ...] = ()
+        slides = config.slides
+        self.sliding = Sliding(model, config, info, self._cutter, None) if slides else None
 
-    def run(self, reader: Reader, folder: Path) -> None:
-        """Decode until the stream ends or `max_trials` are done."""
+    def run(self, reader: Reader, table: Callable[[str, Sequence[str]], Any] | Path) -> None:
+        """Decode until the stream ends or `max_trials` are done.
+
+        `table(name, columns)` opens each table. A second call goes on where the first ended.
+        """
         n_features = self.model.source.features.shape[1]
         names = [f"{when}_{n + 1}" for when in ("before", "after") for n in range(n_features)]
         with ExitStack() as stack:
             stack.callback(reader.close)
+            if isinstance(folder := table, Path):
 
-            def table(name: str, *columns: str) -> TableWriter:
-                return stack.enter_context(closing(TableWriter(folder / name, columns)))
+                def table(name: str, columns: Sequence[str]) -> TableWriter:
+                    return stack.enter_context(closing(TableWriter(folder / name, columns)))
 
-            self._trials = table("trials.tsv", *TRIAL_COLUMNS)
-            self._features = table("features.tsv", "trial", *names)
-            if self._sliding:
-                chances = (f"p_{name}" for name in self.model.classes)
-                self._windows = table(
-                    "continuous.tsv", "time", "decoded", "active", "status", *chances
-                )
+            self._trials = table("trials.tsv", TRIAL_COLUMNS)
+            self._features = table("features.tsv", ("trial", *names))
+            if self.sliding:
+                self.sliding.open(table)
             most = math.ceil(self._rate_hz)
             with suppress(EOFError):
                 while self.count < self._max_trials:
-                    reader.due = min(cutter.earliest_end_sample for cutter in self._cutters)
+                    reader.due = self._cutter.earliest_end_sample
                     wanted = self._wanted(reader.due - self._cutter.position)
                     if chunk := reader.read(0.5, at_least=wanted, at_most=most):
                         self._take(chunk)
@@ -98,20 +110,32 @@ class Engine:
     def _take(self, chunk: Chunk) -> None:
         if chunk.overrun:
             log.warning("The decoder fell behind and skipped %d samples.", chunk.overrun)
+        self._parts.add(chunk.markers)
+        self.outputs.follow(chunk.markers)
+        if self.sliding:
+            self.sliding.hear(chunk)
         for trial in self._cutter.push(chunk, skipped=chunk.overrun):
+            if self.sliding and trial.cue is None:
+                self.sliding.step(trial, self.outputs)
+                continue
+            self._enter_parts(trial.onset_sample + 1)
             last = trial.end_sample - 1 - chunk.start
             # Where the marker came after the window, the wait began with this chunk.
             arrived = 0 <= last < len(chunk.received_s)
             self._decide(trial, chunk.received_s[last] if arrived else time.perf_counter())
-        if self._sliding:
-            for trial in self._sliding.cutter.push(chunk, skipped=chunk.overrun):
-                self._slide(self._sliding, trial)
+        self._enter_parts(self._cutter.position)
+
+    def _enter_parts(self, before_sample: int) -> None:
+        """Go on counting from the trials that the earlier parts are known to have had."""
+        for part in self._parts.due(before_sample):
+            if isinstance(part.value, int):
+                self._decider.count = max(self._decider.count, part.value)
 
     def _decide(self, trial: Trial, received_s: float) -> None:
         if self.count >= self._max_trials:
             return
         decision = self._decider.decide(trial)
-        self.outputs.publish(decision)
+        self.outputs.publish(decision, trial.end_sample)
         if decision.decoded is not None:
             decision = replace(decision, latency_ms=1e3 * (time.perf_counter() - received_s))
         cells = {column: getattr(decision, column) for column in TRIAL_COLUMNS}
@@ -126,40 +150,47 @@ class Engine:
             scored = tuple(count + (label == trial.cue) for label, count in enumerate(scored))
             self.score = scored, hits + (decision.decoded == decision.cue)
         self.recent.append(decision)
-        self._decider.learn(trial)
+        moved = self.outputs.moved(trial.end_sample - self._length, trial.end_sample)
+        self._decider.learn(trial, frozen=moved)
 
-    def _slide(self, sliding: "_Sliding", trial: Trial) -> None:
-        classes = self.model.classes
+
+class Sliding:
+    """The engine calls `open`, then `hear` for each chunk and `step` for each of its windows."""
+
+    def __init__(
+        self, model: Model, config: Config, info: StreamInfo, cutter: TrialCutter, electrodes: Any
+    ) -> None:
+        self._classes, self._rate_hz = model.classes, info.rate_hz
+        self._judge = WindowJudge(model, config, electrodes)
+        self._decoder = ContinuousDecoder(
+            model.decoder, model.source, config.adaptation, config.continuous
+        )
+        start_s, end_s = config.trial.window
+        self._cues = cutter.slide(config.continuous.rate_hz, end_s - start_s)
+
+    def open(self, table: Callable[[str, Sequence[str]], Any]) -> None:
+        chances = (f"p_{name}" for name in self._classes)
+        self._table = table("continuous.tsv", ("time", "decoded", "active", "status", *chances))
+
+    def hear(self, chunk: Chunk) -> None:
+        while self._cues.next_sample is not None:
+            self._cues.pop()
+
+    def step(self, trial: Trial, outputs: Outputs) -> None:
         decoded = active = None
-        chances = [math.nan] * len(classes)
+        chances = [math.nan] * len(self._classes)
         if isinstance(trial.window, Window):
-            artifact = sliding.judge.judge(trial.window)
-            step = sliding.decoder.step(trial.window.values, clean=not artifact)
-            sliding.judge.learn(trial.window)
-            status = "warmup" if step.learning else "artifact" if artifact else "ok"
+            seen = self._judge.see(trial.window)
+            step = self._decoder.step(seen.values, clean=not seen.artifact)
+            self._judge.learn(trial.window)
+            status = "warmup" if step.learning else "artifact" if seen.artifact else "ok"
             decoded, chances = step.label, step.probabilities.round(6).tolist()
             active = step.active if status == "ok" else None
         else:
             status = trial.window
-            sliding.decoder.reset()
-        self.outputs.publish_window(chances, active)
-        names = (None if label is None else classes[label] for label in (decoded, active))
-        self._windows.write([round(trial.end_sample / self._rate_hz, 6), *names, status, *chances])
-
-
-class _Sliding:
-    """The stages of cue-less decoding."""
-
-    def __init__(self, model: Model, config: Config, info: StreamInfo) -> None:
-        self.judge = WindowJudge(model, config)
-        self.decoder = ContinuousDecoder(
-            model.decoder, model.source, config.adaptation, config.continuous
-        )
-        self.cutter = make_cutter(
-            info,
-            model.plan,
-            config,
-            model.classes,
-            self.decoder.spatial_filters,
-            slide_hz=config.continuous.rate_hz,
-        )
+            self._decoder.reset()
+        unsound = trial.window.unsound if isinstance(trial.window, Window) else ""
+        span = (trial.onset_sample, trial.end_sample)
+        outputs.publish_window(chances, active, span=span, status=status, unsound=unsound)
+        names = (None if label is None else self._classes[label] for label in (decoded, active))
+        self._table.write([round(trial.end_sample / self._rate_hz, 6), *names, status, *chances])

@@ -15,13 +15,14 @@ CHANNELS = ("C3", "Cz", "C4", "Pz")
 USUAL = {"reference": "none", "bands": [(8, 30)], "filter_order": 4, "notch": (), "rate": 128}
 
 
-def last_second(data, rate_hz, edges=(), spatial_filters=None, standardise=False, **plan):
+def last_second(data, rate_hz, edges=(), standardise=False, **plan):
     plan = SignalPlan(channels=CHANNELS, standardise=standardise, **USUAL | plan)
     info = StreamInfo("noise", rate_hz, CHANNELS, ("eeg",) * 4, False)
-    front_end = FrontEnd(plan, info, window_s=1, keep_s=20, spatial_filters=spatial_filters)
+    front_end = FrontEnd(plan, info)
+    front_end.prepare(1, keep_s=20)
     for start, stop in pairwise(sorted({0, *edges, data.shape[1]})):
         front_end.push(data[:, start:stop].astype(np.float32), start)
-    return front_end.window(data.shape[1])
+    return front_end.window(data.shape[1], 1)
 
 
 def noise(n_samples):
@@ -46,16 +47,6 @@ def test_windows_do_not_depend_on_chunking(edges, rate_hz, standardise):
     whole = last_second(noise(1000), rate_hz, **options)
     np.testing.assert_allclose(
         last_second(noise(1000), rate_hz, edges, **options), whole, atol=1e-9
-    )
-
-
-@pytest.mark.parametrize("reference", ["none", "average", ("Cz", "Pz")])
-def test_projecting_first_equals_projecting_last(reference):
-    filters = np.random.default_rng(1).standard_normal((2, 3, 4))
-    options = {"reference": reference, "bands": [(8, 12), (16, 30)], "notch": (50,)}
-    first = last_second(noise(3000), 1024, spatial_filters=filters, **options)
-    np.testing.assert_allclose(
-        first, filters @ last_second(noise(3000), 1024, **options), atol=1e-9
     )
 
 
