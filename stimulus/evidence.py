@@ -1,5 +1,7 @@
 """The running evidence, as the decoder publishes it for a display."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -15,6 +17,15 @@ def source_id(decisions_source_id: str) -> str:
     return f"{decisions_source_id}-evidence"
 
 
+def chance_hits(cues: Sequence[str], reached: Sequence[str | None]) -> float:
+    """Return the hits expected if the same cues had been dealt to the same trials at random.
+
+    That is the sum over classes k of cued(k) * reached(k) / trials. Time-outs lower it.
+    """
+    ends = Counter(reached)
+    return sum(ends[cue] for cue in cues) / max(1, len(cues))
+
+
 class Evidence(BaseModel):
     """What the decoder believes after one window. Only `outcome` depends on the cue's class."""
 
@@ -27,6 +38,7 @@ class Evidence(BaseModel):
     status: str = "ok"  # Or warmup, artifact, gap or incomplete.
     since_cue_s: float | None = None  # Since the last cue that the decoder saw.
     outcome: Outcome | None = None  # Of that cue's trial, once it is known.
+    reached: str | None = None  # The class that ended that trial.
 
     def level(self, name: str) -> float:
         """Return how far a class has come: 0 with no evidence for it, 1 at its threshold."""

@@ -1,16 +1,18 @@
-"""Receive the decoder's decisions, and tell the current trial's from any other."""
+"""Receive the decoder's decisions and evidence, and tell the current trial's from any other."""
 
+import socket
 import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
-_STREAM_TYPE = "Decisions"
 _TIMING_SLACK_S = 0.25
 _REMEMBERED = 64
+
+Message = TypeVar("Message", bound=BaseModel)
 
 
 class Decision(BaseModel):
@@ -57,18 +59,33 @@ class TrialMatcher:
             self.current = decision
 
 
-class DecisionInlet:
-    """Looks for the decoder's stream on a thread of its own, and again whenever it is lost."""
+class Arrival(NamedTuple, Generic[Message]):
+    """A message, with its LSL times."""
 
-    def __init__(self, source_id: str | None, warn: Callable[[str], None]) -> None:
+    message: Message
+    arrived: float
+    stamp: float  # The sender's if it is on this computer's clock; otherwise the arrival.
+
+
+class Inlet(Generic[Message]):
+    """Looks for a decoder's stream on a thread of its own, and again whenever it is lost."""
+
+    def __init__(
+        self,
+        model: type[Message],
+        stream_type: str,
+        source_id: str | None,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._model, self._type = model, stream_type
         self.connected = False
         self._source_id, self._warn = source_id, warn
-        self._arrivals: deque[tuple[Decision, float]] = deque(maxlen=_REMEMBERED)
+        self._arrivals: deque[Arrival[Message]] = deque(maxlen=_REMEMBERED)
         self._closed = threading.Event()
-        threading.Thread(target=self._listen, name="decisions", daemon=True).start()
+        threading.Thread(target=self._listen, name=stream_type, daemon=True).start()
 
-    def drain(self) -> list[tuple[Decision, float]]:
-        """The decisions since the last call, each with the LSL time of its arrival."""
+    def drain(self) -> list[Arrival[Message]]:
+        """The messages since the last call."""
         return [self._arrivals.popleft() for _ in range(len(self._arrivals))]
 
     def close(self) -> None:
@@ -81,11 +98,13 @@ class DecisionInlet:
             if self._source_id:
                 found = pylsl.resolve_byprop("source_id", self._source_id, timeout=0.5)
             else:  # Asking for two shows whether the choice is ambiguous.
-                found = pylsl.resolve_byprop("type", _STREAM_TYPE, minimum=2, timeout=1.0)
+                found = pylsl.resolve_byprop("type", self._type, minimum=2, timeout=1.0)
             streams = [info for info in found if info.channel_format() == pylsl.cf_string]
             if len(streams) == 1:
                 with suppress(RuntimeError):  # The base of pylsl's LostError and TimeoutError.
-                    self._read(pylsl.StreamInlet(streams[0], recover=False), pylsl.local_clock)
+                    inlet = pylsl.StreamInlet(streams[0], recover=False)
+                    is_local = streams[0].hostname() == socket.gethostname()
+                    self._read(inlet, pylsl.local_clock, is_local)
                 self.connected = False
             elif streams:
                 hosts = ", ".join(sorted(info.hostname() for info in streams))
@@ -95,12 +114,14 @@ class DecisionInlet:
                 )
             self._closed.wait(0.2)
 
-    def _read(self, inlet: Any, clock: Callable[[], float]) -> None:
+    def _read(self, inlet: Any, clock: Callable[[], float], is_local: bool) -> None:
         inlet.open_stream(timeout=2.0)
         self.connected = True
         while not self._closed.is_set():
             try:
-                if sample := inlet.pull_sample(timeout=0.5)[0]:
-                    self._arrivals.append((Decision.model_validate_json(sample[0]), clock()))
+                sample, stamp = inlet.pull_sample(timeout=0.5)
+                if sample:
+                    message, now = self._model.model_validate_json(sample[0]), clock()
+                    self._arrivals.append(Arrival(message, now, stamp if is_local else now))
             except ValueError:
                 self._warn("Ignored a malformed decision. Run one version on both computers.")

@@ -1,7 +1,8 @@
 """The stimulus process's end of the pipes to its supervisor.
 
-The first line in is the job, and each later one a command: begin, pause, resume or abort. The
-first line out is READY or a `died` report, and each later one a report.
+The first line in is the job, and each later one a command: begin, pause REASON, resume,
+alarm JSON or abort. The first line out is READY with the screen's geometry, or a `died` report,
+and each later one is a report.
 """
 
 import os
@@ -11,6 +12,7 @@ import time
 from contextlib import suppress
 
 from stimulus.job import Job, Report
+from stimulus.monitors import Rect
 
 READY = "ready"
 _ORPHAN_GRACE_S = 3.0
@@ -37,8 +39,8 @@ class Link:
     def commands(self) -> list[str]:
         return [self._commands.get() for _ in range(self._commands.qsize())]
 
-    def ready(self) -> None:
-        self._lines.put(READY)
+    def ready(self, screen: Rect) -> None:
+        self._lines.put(" ".join(map(str, (READY, *screen))))
 
     def report(self, report: Report) -> None:
         self._lines.put(report.model_dump_json())

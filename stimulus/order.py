@@ -5,25 +5,52 @@ from collections.abc import Sequence
 from itertools import cycle, islice
 from random import Random
 
+MAX_LEAD = 2
+
 
 def balanced_order(
-    names: Sequence[str], run_sizes: Sequence[int], max_repeats: int | None, random: Random
+    names: Sequence[str],
+    run_sizes: Sequence[int],
+    max_repeats: int | None,
+    random: Random,
+    *,
+    blocks: bool = True,
 ) -> list[str]:
-    """One class a trial. Counts differ by at most one, in each run and over the session."""
+    """One class a trial. Counts differ by at most one, in each run and over the session.
+
+    With `blocks`, each cue is a fair draw among the classes that would not then lead another by
+    more than `MAX_LEAD`. So the counts come level after short blocks of random length, whose
+    ends cannot be foreseen. With two classes, the best guess from all earlier cues is right
+    1/2 + 1/(4 MAX_LEAD) = 5/8 of the time; shuffled blocks of four would give away 17/24.
+    Without `blocks`, a run is one shuffled deck.
+    """
     while True:
         dealer = cycle(random.sample(names, len(names)))
         order: list[str] = []
+        dealt = Counter(dict.fromkeys(names, 0)) if blocks else None
         # Only a very short last run can leave no way to obey max_repeats; then deal again.
-        if all(_add_run(order, Counter(islice(dealer, n)), max_repeats, random) for n in run_sizes):
+        decks = (Counter(islice(dealer, n)) for n in run_sizes)
+        if all(_add_run(order, deck, dealt, max_repeats, random) for deck in decks):
             return order
 
 
-def _add_run(order: list[str], left: Counter[str], max_repeats: int | None, random: Random) -> bool:
+def _add_run(
+    order: list[str],
+    left: Counter[str],
+    dealt: Counter[str] | None,
+    max_repeats: int | None,
+    random: Random,
+) -> bool:
     while left := +left:
         allowed = [name for name in left if _can_follow(order, name, left, max_repeats)]
         if not allowed:
             return False
-        order += random.choices(allowed, [left[name] for name in allowed])
+        if dealt is None:
+            order += random.choices(allowed, [left[name] for name in allowed])
+        else:
+            limit = min(dealt.values()) + MAX_LEAD
+            order.append(random.choice([n for n in allowed if dealt[n] < limit] or allowed))
+            dealt[order[-1]] += 1
         left[order[-1]] -= 1
     return True
 

@@ -14,6 +14,7 @@ _NOMINAL_FRAME_S = 1 / 60
 _FRAME_RANGE_S = (1 / 500, 1 / 23)
 _PROBE_FLIPS = 12
 _POLL_S = 0.01
+_IDLE_STEP_S = 2e-6
 _REPAINT_S = 1.0  # Often enough to mend a window that was covered.
 
 
@@ -41,6 +42,7 @@ class Pacer:
             and abs(self._probe(self._period_s / 3)[0] / self._period_s - 1) < 0.1
         )
         self._last_flip = self.now()
+        self._idle_s = self._period_s / 2
 
     @property
     def refresh_hz(self) -> float | None:
@@ -76,6 +78,35 @@ class Pacer:
                 self._repaint()
             else:
                 self._sleep(min(_POLL_S, max(left_s, 1e-4)))
+
+    def animate(
+        self, due: float, interrupted: Callable[[], bool], frame: Callable[[], None]
+    ) -> None:
+        """Like `hold`, but call `frame` for each refresh. It draws, and calls `repaint`.
+
+        With vertical sync, drawing starts half-way between refreshes, so that it shows news
+        that came meanwhile. If that drops frames, it starts earlier.
+        """
+        lead_s = self._period_s + (self.early_s if self.synced else 0)
+        self._due, tick = None, self.now()
+        while (left_s := due - lead_s - self.now()) > 0:
+            wait_s = self._idle_s if self.synced else min(left_s, tick - self.now())
+            self._sleep(max(wait_s, 1e-4))
+            if interrupted():
+                return
+            if self.synced or wait_s < left_s:
+                started, dropped = self.now(), self._dropped
+                frame()
+                # Where drawing is done in software, leave half of the time to other work.
+                tick = max(tick + _NOMINAL_FRAME_S, 2 * self.now() - started)
+                longer_s = min(self._idle_s + _IDLE_STEP_S, self._period_s / 2)
+                self._idle_s = self._idle_s / 2 if self._dropped > dropped else longer_s
+        self._due = None if interrupted() else due
+
+    def repaint(self) -> float:
+        """Flip within a phase. Returns the flip's time."""
+        self._repaint()
+        return self._last_flip
 
     def _repaint(self) -> float:
         self._flip()

@@ -54,6 +54,11 @@ class ProtocolSettings(Settings):
         le=3600,
         description="The longest that the instructions wait for the participant to press Space.",
     )
+    hand: Literal["left", "right"] | None = Field(
+        default=None,
+        description="The hand to imagine when no class names one; unset, it is the participant's "
+        "affected side, or else the right.",
+    )
     beeps: bool = Field(
         default=False, description="Sound a high beep at each cue and a low one as its task ends."
     )

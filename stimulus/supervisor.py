@@ -1,20 +1,25 @@
 """Start, steer and end the stimulus process, without importing PsychoPy."""
 
 import importlib.util
+import json
 import os
 import queue
+import re
 import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Literal, Self
 
 from drivers.errors import InputError
 from drivers.outputs.triggers import MAX_CODE
 from stimulus.flip_log import check_log_path
-from stimulus.job import Job, Report
+from stimulus.job import Job, PauseReason, Report
 from stimulus.link import READY
+from stimulus.monitors import Rect
 from stimulus.schedule import Schedule
 from stimulus.spawn import spawn
 
@@ -26,6 +31,7 @@ _LAST_WORDS = ("finished", "aborted", "died")
 _START_TIMEOUT_S = 180  # PsychoPy's first import compiles a great deal.
 _EXIT_TIMEOUT_S = 5.0
 _STDERR_LINES = 15
+_ALARM_CHARACTERS = 240
 
 
 def check_available() -> str | None:
@@ -49,6 +55,11 @@ class StimulusProcess:
         protocol = job.protocol.model_copy(update={"seed": self.schedule.seed})
         self.job = job.model_copy(update={"protocol": protocol})
         self.state: State = "new"  # As of the last `poll`.
+        self.last_cue = job.first_trial - 1  # The last trial whose cue was shown.
+        self.geometry: Rect | None = None  # Of the window's screen, once it is open.
+        # Called on the reader's thread the moment that a key asks for a pause, or the cues end.
+        self.on_pausing: Callable[[], None] | None = None
+        self._alarm: str | None = None
         self._process: subprocess.Popen[str] | None = None
         self._reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
         self._answered = threading.Event()
@@ -83,12 +94,29 @@ class StimulusProcess:
             self.state = "running"
             self._send("begin")
 
-    def pause(self) -> None:
-        """Pause after the current trial."""
-        self._send("pause")
+    def pause(self, reason: PauseReason = "operator") -> None:
+        """Pause after the current trial; for a lost signal, at once and until `resume`.
+
+        Pausing again for the operator makes that an ordinary pause, which Space can end.
+        """
+        self._send(f"pause {reason}")
 
     def resume(self) -> None:
+        """Go on after a pause, or after the instructions."""
         self._send("resume")
+
+    def alarm(self, text: str | None) -> None:
+        """Show a line above the cues for an operator whose console they hide; None clears it."""
+        if self._is_ready and text != self._alarm:
+            self._alarm = text
+            self._send(f"alarm {json.dumps((text or '')[:_ALARM_CHARACTERS])}")
+
+    def reopened(self, log_path: Path) -> "StimulusProcess":
+        """Return a new process, not yet started, that goes on after the last cue shown."""
+        changes = {"first_trial": self.last_cue + 1, "log_path": log_path}
+        process = StimulusProcess(self.job.model_copy(update=changes))
+        process.on_pausing = self.on_pausing
+        return process
 
     def abort(self) -> None:
         """Stop at once."""
@@ -98,7 +126,7 @@ class StimulusProcess:
         """The reports since the last call. Never waits."""
         reports = [self._reports.get() for _ in range(self._reports.qsize())]
         for report in reports:
-            if report.kind != "code" and report.kind != "warning":
+            if report.kind != "code" and report.kind != "warning" and report.kind != "pausing":
                 self.state = "running" if report.kind == "resumed" else report.kind
         return reports
 
@@ -144,17 +172,19 @@ class StimulusProcess:
         ended = False
         with _pipe(self._process.stdout) as lines:
             for line in lines:
-                if line.strip() == READY:
+                if ready := re.fullmatch(rf"{READY}((?: -?\d+){{4}})", line.strip()):
+                    self.geometry = Rect(*map(int, ready[1].split()))
                     self._is_ready = True
                     self._answered.set()
                     continue
                 with suppress(ValueError):  # Start-up chatter, or a line cut short by a kill.
                     report = Report.model_validate_json(line)
                     ended = report.kind in _LAST_WORDS
-                    self._reports.put(report)
+                    self._hear(report)
                 if ended:
                     break
         if not ended:
+            self._halt()
             status = self._process.wait()
             drain.join(1.0)
             text = f"The stimulus process ended with status {status}.\n{''.join(tail)}".strip()
@@ -162,6 +192,17 @@ class StimulusProcess:
                 Report(kind="aborted") if self._closing else Report(kind="died", text=text)
             )
         self._answered.set()
+
+    def _hear(self, report: Report) -> None:
+        if report.kind in ("pausing", *_LAST_WORDS):
+            self._halt()
+        if report.is_cue and report.trial:
+            self.last_cue = report.trial
+        self._reports.put(report)
+
+    def _halt(self) -> None:
+        if self.on_pausing:
+            self.on_pausing()
 
 
 def _check_pulses(job: Job, schedule: Schedule) -> None:

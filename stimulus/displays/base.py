@@ -29,6 +29,7 @@ class Frame:
     outcome: Outcome | None = None  # Once the trial is a hit, a miss or a time-out.
     verdict: str = ""  # The outcome in the participant's language.
     decided: str | None = None  # In the "feedback" stage, the trial's decision, if it has one.
+    hand: str = "right"  # The hand that is trained, where no class names one.
     self_paced: bool = False  # Evidence then counts in every stage.
     time_s: float = 0.0  # Since the stage began.
 

@@ -161,10 +161,12 @@ def test_keys_answer_questions_pause_between_trials_and_abort(display, make_job)
         until("code", 17)
         assert process.state == "running"
         press("Escape")
+        until("paused")
+        press("y")
         until("aborted")
     log = rows(job.log_path)
     assert [row["response"] for row in log if row["phase"] == "answer"] == ["left"]
-    assert [row["phase"] for row in log[-2:]] == ["question", "aborted"]
+    assert [row["phase"] for row in log[-3:]] == ["question", "pause", "aborted"]
 
 
 def test_an_unplugged_port_is_a_warning_and_a_killed_process_leaves_its_log(

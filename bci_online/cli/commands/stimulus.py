@@ -38,7 +38,7 @@ def command(
     with StimulusProcess(job) as process:
         print(
             f"Presenting {process.schedule.n_trials} trials with seed {process.schedule.seed}. "
-            "In the window, Space pauses and Escape stops.",
+            "In the window, Space pauses, and Escape asks whether to stop.",
             flush=True,
         )
         process.begin()
