@@ -69,6 +69,9 @@ class Amplifier(Part):
     def close(self) -> None:
         """Release the amplifier. This is called once, also after an error in `receive`."""
 
+    def expect(self, cues: Mapping[str, str]) -> None:
+        """Take note of the class of each cue's code or text, once after connecting."""
+
     def hear(self, text: str) -> None:
         """Take note of a marker of the session, such as the cue code "1". A simulation needs it.
 

@@ -21,7 +21,8 @@ class CueQueue:
     """Holds cues until their trials are cut.
 
     A cue that comes both on Status and as a marker, at nearly the same time, is one cue, and
-    the Status sample counts. Either alone is enough, so a lost pulse costs no trial.
+    the Status sample counts. Either alone is enough, so a lost pulse costs no trial. With
+    the session's own stimulus, a code on Status without its marker was not shown, and is no cue.
     """
 
     def __init__(
@@ -41,13 +42,20 @@ class CueQueue:
         self._twin_samples = round(min(_TWIN_S, window_s[1] / 2) * rate_hz)
         self._waiting: list[Event] = []
         self._recent: deque[Event] = deque(maxlen=64)
+        self._unclaimed: deque[Event] = deque(maxlen=64)
         self._announced: deque[Event] = deque(maxlen=64)
 
     def add(self, event: Event) -> None:
         # A noisy trigger input must leave room in the count for the markers.
         if event.key in self.seen or len(self.seen) < _MAX_KINDS_COUNTED * (2 - event.on_status):
             self.seen[event.key] += 1
-        if event.key in self._labels:
+        if event.needs_marker:
+            if event.key not in self._starts:
+                return
+            if not any(self._are_twins(event, other) for other in self._recent):
+                self._unclaimed.append(event)
+                return
+        elif event.key in self._labels:
             self.labels_seen.add(self._labels[event.key])
             self._announced.append(event)
         if event.key not in self._starts:
@@ -57,6 +65,9 @@ class CueQueue:
             self._recent.append(event)
             self._waiting.append(event)
             self.count += 1
+            if pulse := next((e for e in self._unclaimed if self._are_twins(event, e)), None):
+                self._unclaimed.remove(pulse)
+                self.add(pulse)
         elif event.on_status and twin in self._waiting:
             self._waiting[self._waiting.index(twin)] = event
             self._recent[self._recent.index(twin)] = event
@@ -83,7 +94,14 @@ class CueQueue:
         expected = ", ".join(f"{n}={'/'.join(settings.keys_of(n))}" for n in settings.classes)
         if settings.onsets:
             expected += f" before {'/'.join(map(str, settings.onsets))}"
-        found = ", ".join(f"{key:.40} ({n}x)" for key, n in sorted(self.seen.items()))
+        found = ", ".join(f"{key:.80} ({n}x)" for key, n in sorted(self.seen.items()))
+        if any(key.startswith("{") for key in self.seen):
+            mend += ' For JSON, name the field that holds the cue, as in events.field = "cue".'
+        elif any("," in key for key in self.seen):
+            mend += (
+                ' In a text, * stands for anything, as in left = "trial,*,left". Of a marker '
+                "stream with several channels, choose one with source.marker_channel."
+            )
         return InputError(
             f"{problem}: the config expects {expected}, but {where} has {found or 'no events'}. "
             f"{mend}"
@@ -92,4 +110,6 @@ class CueQueue:
     def _are_twins(self, one: Event, other: Event) -> bool:
         if one.on_status == other.on_status:  # two marker streams may repeat each other
             return one == other
+        if (one.needs_marker or other.needs_marker) and one.key != other.key:
+            return False
         return abs(one.sample - other.sample) <= self._twin_samples

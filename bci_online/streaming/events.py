@@ -1,19 +1,23 @@
 """Turn the Status channel and markers into events."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
+from bci_online.streaming.actions import action_of
 from bci_online.streaming.event_settings import EventSettings, event_key
 from drivers.source import Block, StatusWords
 
 _INPUTS, _UPPER_INPUTS = 0xFFFF, 0xFF00
+_SHORT_LOSS = 32  # samples; across so few, a change of level is still an event
 
 
 class Event(NamedTuple):
     sample: int
-    key: str  # see `event_key`
+    key: str  # see `EventSettings.key_of`
     on_status: bool
+    needs_marker: bool = False  # on Status, while only cues that the stimulus showed count
 
 
 class TriggerDetector:
@@ -21,7 +25,7 @@ class TriggerDetector:
 
     Trigger lines do not switch at the same instant, so a code that lasts one sample and touches
     another code is a passing state and no event. Telling that takes one sample of look-ahead.
-    The level at the start, or after a gap, began at an unknown time and is no event either.
+    The level at the start, or after a long gap, began at an unknown time and is no event either.
     """
 
     def __init__(self, mask: int | None = None, expected_codes: tuple[int, ...] = ()) -> None:
@@ -77,12 +81,31 @@ class EventDetector:
         keys += map(event_key, settings.onsets)
         codes = tuple(int(key) for key in keys if key.isdecimal())
         self._triggers = TriggerDetector(settings.mask, codes)
+        self._settings = settings
+        # From which sample on a code on Status needs its marker, as the session's actions say.
+        self._rules: deque[tuple[int, bool]] = deque([(-1, False)], maxlen=64)
+
+    @property
+    def has_own_stimulus(self) -> bool:
+        return self._rules[-1][1]
 
     def push(self, block: Block, start: int, *, after_gap: bool) -> list[Event]:
-        if after_gap:
+        events = []
+        is_short = 0 < block.lost_before <= _SHORT_LOSS and not getattr(block, "overrun", 0)
+        for marker in block.markers:
+            if (action := action_of(marker)) is None:
+                key = self._settings.key_of(marker.text)
+                events.append(Event(max(marker.sample, 0), key, False))
+            elif action.name == "cues":
+                self._rules.append((action.sample, action.value == "shown"))
+            elif action.name == "part":
+                is_short = False
+                if self._rules[-1][0] != action.sample:  # else the new part has said so itself
+                    self._rules.append((action.sample, False))
+        if after_gap and not is_short:
             self._triggers.reset()
-        events = [Event(max(m.sample, 0), event_key(m.text), False) for m in block.markers]
         if block.status is not None:
-            found = self._triggers.push(block.status, start)
-            events += [Event(sample, str(code), True) for sample, code in found]
+            for sample, code in self._triggers.push(block.status, start):
+                rules = (rule for since, rule in reversed(self._rules) if since <= sample)
+                events.append(Event(sample, str(code), True, next(rules, False)))
         return sorted(events)

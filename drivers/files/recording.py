@@ -2,6 +2,7 @@
 
 import bisect
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -21,7 +22,11 @@ _BLOCKS_PER_SECOND = 128  # as ActiView sends them
 SUFFIXES = tuple(_READERS)
 
 
-def read_recording(path: Path | str, source: SourceSettings | None = None) -> RecordingFile:
+def read_recording(
+    path: Path | str,
+    source: SourceSettings | None = None,
+    is_cue: Callable[[str], bool] | None = None,
+) -> RecordingFile:
     """Open a recording for random access, or say why it cannot be read."""
     path = Path(path)
     if not path.is_file():

@@ -6,7 +6,7 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -30,14 +30,20 @@ _REST_S = 0.05
 _BRISK = 1.2  # times real time: beyond it, a stream is a backlog or a fast mock
 
 
-def open_source(settings: SourceSettings, *, marker_source_id: str | None = None) -> "LiveSource":
+def open_source(
+    settings: SourceSettings,
+    *,
+    marker_source_id: str | None = None,
+    cues: Mapping[str, str] | None = None,
+    is_cue: Callable[[str], bool] | None = None,
+) -> "LiveSource":
     """Connect to the configured amplifier.
 
     Markers come from the LSL stream with `marker_source_id`, which may start later, or else from
     the streams that `settings.markers` selects.
     """
     markers = _listen_for_markers(settings, marker_source_id)
-    connect = partial(_connect, settings)
+    connect = partial(_connect, settings, cues or {})
     try:
         return LiveSource(connect(settings.connect_timeout_s), connect, markers)
     except BaseException:
@@ -46,12 +52,14 @@ def open_source(settings: SourceSettings, *, marker_source_id: str | None = None
         raise
 
 
-def _connect(settings: SourceSettings, timeout_s: float) -> Amplifier:
+def _connect(settings: SourceSettings, cues: Mapping[str, str], timeout_s: float) -> Amplifier:
     keys = settings.model_copy(update={"connect_timeout_s": timeout_s}).part_settings
     deadline_s = time.perf_counter() + timeout_s
     while True:
         try:
-            return settings.part(keys)
+            link = settings.part(keys)
+            link.expect(cues)
+            return link
         except OSError as error:
             if time.perf_counter() + _RETRY_S >= deadline_s:
                 raise InputError(f"Cannot reach the source {settings.kind}: {error}") from error
