@@ -13,6 +13,7 @@ from drivers.amplifier import Amplifier, Chunk, largest_chunk
 from drivers.brainflow.boards import PLAYBACK, STREAMING, Board, Rows, board_number, load_brainflow
 from drivers.brainflow.counter import LEARN_SAMPLES, PacketCounter
 from drivers.brainflow.settings import BrainFlowSettings, Connection
+from drivers.brainflow.table import read_rows
 from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -40,12 +41,14 @@ class BrainFlowBoard(Amplifier):
         vars(parameters).update(settings.model_dump(include=set(Connection.model_fields)))
         if own in (PLAYBACK, STREAMING):
             parameters.master_board = own = board_number(settings.master_board, "master_board")
-        if self._number == PLAYBACK and not Path(settings.file).is_file():
-            raise InputError(f"There is no file {settings.file!r} to play. Set source.file.")
         board = self._board = Board.numbered(own).set_by(settings)
         self.info = board.info(f"BrainFlow board {board.name}")
         self._ready: deque[Chunk] = deque()
-        self._session = shim.BoardShim(self._number, parameters)
+        self._played = 0
+        self._marks = _markers_of(settings.file, board) if self._number == PLAYBACK else None
+        # BoardShim's finaliser would release a later connection to the same board.
+        session = type("Session", (shim.BoardShim,), {"__del__": lambda _: None})
+        self._session = session(self._number, parameters)
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             try:
@@ -102,6 +105,10 @@ class BrainFlowBoard(Amplifier):
     def _take(self, rows: Rows) -> None:
         self._heard_s, length = time.perf_counter(), rows.shape[1]
         waiting = self._session.get_board_data_count()
+        if self._marks is not None:
+            places = np.arange(self._played, self._played + length)
+            rows[self._board.marker] = self._marks.take(places, mode="wrap")
+            self._played += length
         gaps = self._counter.gaps(rows) if self._counter else {}
         for start, stop in pairwise(np.union1d([0, length], list(gaps)).astype(int).tolist()):
             piece = rows[:, start:stop]
@@ -111,3 +118,16 @@ class BrainFlowBoard(Amplifier):
             self._ready.append(
                 Chunk(*self._board.samples(piece), measured_s, gaps.get(start, 0), markers)
             )
+
+
+def _markers_of(file: str, board: Board) -> Rows:
+    """The playback board blanks its file's markers, so they are read here and put back."""
+    if not Path(file).is_file():
+        raise InputError(f"There is no file {file!r} to play. Set source.file.")
+    rows = read_rows(Path(file))
+    if len(rows) != board.n_rows:
+        raise InputError(
+            f"{file} has {len(rows)} columns, but the board {board.name} writes {board.n_rows}. "
+            "Set source.master_board to the board that recorded it."
+        )
+    return rows[board.marker].copy()

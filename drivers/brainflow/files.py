@@ -1,9 +1,8 @@
 """The text files of BrainFlow and of the OpenBCI GUI. They are read whole."""
 
-import logging
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -22,11 +21,10 @@ from drivers.brainflow.boards import (
 )
 from drivers.brainflow.counter import PacketCounter
 from drivers.brainflow.settings import BrainFlowSettings
+from drivers.brainflow.table import cells_of, parse_rows
 from drivers.errors import InputError
 from drivers.files.recording_file import RecordingFile
 from drivers.source_settings import SourceSettings
-
-log = logging.getLogger(__name__)
 
 # The GUI saves no labels. These are the ones that BrainFlow gives the same boards live.
 _CYTON = "Fp1 Fp2 C3 C4 P7 P8 O1 O2 F7 F8 F3 F4 T7 T8 P3 P4"
@@ -45,7 +43,7 @@ def read_board_file(path: Path, source: SourceSettings) -> RecordingFile:
         if first.startswith("%OpenBCI"):
             board, rows = _read_gui(path, lines)
         elif re.fullmatch(r"[-+.\deEna]+([\t,] ?[-+.\deEna]+){3,}\s*", first):
-            rows = _table(path, lines)
+            rows = parse_rows(path, lines)
             board = _board_of(path, rows, settings)
         else:
             raise InputError(
@@ -67,38 +65,6 @@ def _settings_of(source: SourceSettings) -> BrainFlowSettings:
         return source.part_settings
     labels = "auto" if isinstance(source.channels, str) else source.channels
     return BrainFlowSettings(channels=labels, unit=source.unit)
-
-
-def _cells(line: str) -> list[str]:
-    # In some countries the GUI writes decimal commas, with a comma and a space between cells.
-    separator = next((each for each in ("\t", ", ") if each in line), ",")
-    return line.strip().replace(separator, "\0").replace(",", ".").split("\0")
-
-
-def _table(path: Path, lines: Iterable[str]) -> Rows:
-    """Read every column; one that holds no number, such as a formatted time, becomes zeros."""
-    filled = filter(str.strip, lines)
-    first = next(filled, "")
-    is_text = [":" in cell for cell in _cells(first)]
-
-    def values() -> Iterator[float]:
-        for number, line in enumerate(chain([first], filled), start=1):
-            cells = _cells(line)
-            try:
-                row = [0.0 if text else float(c) for c, text in zip(cells, is_text, strict=True)]
-            except ValueError:
-                if next(filled, None) is not None:
-                    raise InputError(
-                        f"Sample {number} of {path.name} is damaged. Use another copy of the file."
-                    ) from None
-                log.warning("%s was cut short; its last line is left out.", path.name)
-            else:
-                yield from row
-
-    rows = np.fromiter(values() if first else (), np.float64).reshape(-1, len(is_text)).T
-    if not rows.size:
-        raise InputError(f"{path.name} holds no samples. Choose another recording.")
-    return rows
 
 
 def _board_of(path: Path, rows: Rows, settings: BrainFlowSettings) -> Board:
@@ -140,8 +106,8 @@ def _read_gui(path: Path, lines: Iterator[str]) -> tuple[Board, Rows]:
     header, line = "", next(lines)
     while line.startswith("%"):
         header, line = header + line, next(lines, "")
-    names = _cells(line) if line[:1].isalpha() else []
-    rows = _table(path, lines if names else chain([line], lines))
+    names = cells_of(line) if line[:1].isalpha() else []
+    rows = parse_rows(path, lines if names else chain([line], lines))
 
     def fact(name: str) -> float | None:
         found = re.search(rf"%{name} = (\d+(\.\d+)?)", header, re.IGNORECASE)
