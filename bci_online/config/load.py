@@ -177,14 +177,17 @@ def _apply(table: Table, override: str) -> Table:
     if not (equals and sections and key):
         raise InputError(f"--set {override} is not of the form section.key=value.")
     value = _parse_value(text)
-    if not _sets_no_chooser(override) and isinstance(table.get(sections[0]), dict):
+    if text.strip() and not _sets_no_chooser(override) and isinstance(table.get(sections[0]), dict):
         return _merge(table, {sections[0]: {key: value}})
     inner = table
     for section in sections:
         inner = inner.setdefault(section, {})
         if not isinstance(inner, dict):
             raise InputError(f"--set {override}: {section} is a value, not a section.")
-    inner[key] = value
+    if text.strip():
+        inner[key] = value
+    else:  # nothing after the = restores the key's default
+        inner.pop(key, None)
     return table
 
 

@@ -87,3 +87,8 @@ def test_a_session_may_change_codes_and_adaptation_and_keeps_the_models_class_or
     config = session_config(model.config, model.plan, None, changes)
     assert (config.events.classes["right"], config.adaptation.method) == (31, "none")
     assert tuple(config.events.classes) == model.classes
+
+
+def test_an_override_with_no_value_restores_the_default():
+    config = load_config(None, ["triggers.serial=COM3", "triggers.serial=", "source.name="])
+    assert (config.triggers.serial, config.source.name) == (None, "")
