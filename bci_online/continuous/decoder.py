@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_online.adaptation.adaptive import AdaptiveDecoder
+from bci_online.adaptation.base import NO_CUE
 from bci_online.adaptation.calibration import SourceDomain
-from bci_online.adaptation.masses import NO_CUE
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
 from bci_online.continuous.settings import ContinuousSettings
+from bci_online.continuous.switch import Switch
 from bci_online.decoding.base import Array, Decoder
-
-# What stands in for each method when there are no cues; any other becomes BOTDA-S.
-_CUE_LESS = {"none": "none", "ea": "ea", "rpa": "ea"}
 
 
 class Continuous(NamedTuple):
@@ -35,48 +33,36 @@ class ContinuousDecoder:
         adaptation: AdaptationSettings,
         settings: ContinuousSettings,
     ) -> None:
-        self._classes, self._threshold = decoder.classes_, settings.threshold
+        self._classes = decoder.classes_
         learn_windows = round(settings.learn_s * settings.rate_hz)
         # Neighbouring windows overlap, so a thinned block loses little.
         self._stride = max(1, math.ceil(learn_windows / adaptation.max_trials))
-        kept = learn_windows // self._stride if adaptation.method != "none" else 0
+        kept = learn_windows // self._stride if adaptation.part.adapts else 0
         self._windows_to_learn = kept * self._stride
-        changes = {
-            "method": _CUE_LESS.get(adaptation.method, "botda-s"),
-            "warmup_trials": kept,
-            "update": "block",
-            "selection": False,
-        }
-        blockwise = adaptation.model_copy(update=changes)
+        changes = {"warmup_trials": kept, "update": "block", "selection": False}
+        blockwise = adaptation.without_cues().model_copy(update=changes)
         self._adaptive = AdaptiveDecoder(decoder, source, blockwise, FeedbackSettings())
-        self.spatial_filters = self._adaptive.spatial_filters
-        smoothing_windows = settings.smoothing_s * settings.rate_hz
-        self._retention = math.exp(-1 / smoothing_windows) if smoothing_windows else 0.0
-        self._dwell_windows = math.ceil(round(settings.dwell_s * settings.rate_hz, 6))
-        self.reset()
+        self._switch = Switch(
+            [settings.threshold] * len(self._classes),
+            rate_hz=settings.rate_hz,
+            smoothing_s=settings.smoothing_s,
+            dwell_s=settings.dwell_s,
+        )
 
     def reset(self) -> None:
         """Forget the evidence gathered, as after a gap. The map stays."""
-        self._smoothed = np.full(len(self._classes), 1 / len(self._classes))
-        self._leader = self._windows_ahead = 0
+        self._switch.reset()
 
     def step(self, window: Array, *, clean: bool) -> Continuous:
         """Decode a window. One that is not `clean` resets the evidence, and activates nothing."""
         learning = self._windows_to_learn > 0
-        if not clean:
-            self.reset()
-            return Continuous(self._smoothed, int(self._classes[0]), None, learning)
-        latest = self._adaptive.decode(window, clean=True).probabilities
-        self._smoothed = self._retention * self._smoothed + (1 - self._retention) * latest
-        leader = int(self._smoothed.argmax())
-        if learning or self._smoothed[leader] < self._threshold:
-            self._windows_ahead = 0
-        else:
-            self._windows_ahead = self._windows_ahead + 1 if leader == self._leader else 1
-        self._leader, label = leader, int(self._classes[leader])
-        active = label if self._windows_ahead > self._dwell_windows else None
-        answer = Continuous(self._smoothed, label, active, learning)
-        if learning:
+        latest = self._adaptive.decode(window, clean=True).probabilities.tolist() if clean else None
+        is_on = self._switch.step(latest) is not None and not learning
+        label = int(self._classes[self._switch.leader])
+        answer = Continuous(
+            np.array(self._switch.evidence), label, label if is_on else None, learning
+        )
+        if learning and clean:
             self._windows_to_learn -= 1
             if self._windows_to_learn % self._stride == 0:
                 self._adaptive.learn(NO_CUE)

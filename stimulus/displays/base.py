@@ -38,6 +38,16 @@ class Frame:
         """The level of the cued class."""
         return self.levels.get(self.cue or "", 0.0)
 
+    @property
+    def left_to_right(self) -> list[str]:
+        """The classes of `levels`, with "left" first and "right" last."""
+        places = {"left": -1, "right": 1}
+        return sorted(self.levels, key=lambda name: places.get(self.directions.get(name, ""), 0))
+
+    def is_on(self, name: str) -> bool:
+        """Whether a class is switched on."""
+        return self.evidence is not None and self.evidence.active == name
+
 
 class Display(Part, ABC):
     """Draws what the participant sees during a trial. Chosen by `[feedback] display`.

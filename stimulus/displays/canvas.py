@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_ARC = np.linspace(-np.pi / 2, np.pi / 2, 17)
+_ARC = np.linspace(-np.pi / 2, np.pi / 2, 13)
+_TURN = np.linspace(0, 2 * np.pi, 96, endpoint=False)
+_CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 _MOST_SHAPES = 2000
 _NAMED = {
     "white": "#ffffff",
@@ -81,7 +83,7 @@ class Canvas:
         self._fill(corners + np.array([x, y]), color, convex=True)
 
     def circle(self, x: float, y: float, radius: float, color: str = "white") -> None:
-        self.line((x, y), (x, y), 2 * radius, color)
+        self._fill(_CIRCLE * radius + (x, y), color, convex=True)
 
     def line(self, start: ArrayLike, end: ArrayLike, width: float, color: str = "white") -> None:
         """Draw a line with round ends between two (x, y) points."""
@@ -112,7 +114,7 @@ class Canvas:
         if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
             raise ValueError(f"A polygon needs three or more (x, y) points, not {corners.shape}.")
         _check_finite(corners)
-        self._add(Polygon(corners, _hex(color), convex))
+        self._add(Polygon(corners, _hex(color), convex or _is_convex(corners)))
 
     def _add(self, shape: Shape) -> None:
         if len(self.shapes) >= _MOST_SHAPES:
@@ -124,6 +126,13 @@ def blend(one: str, other: str, share: float) -> str:
     """Return the colour that lies `share` of the way from one colour to another."""
     pairs = zip(bytes.fromhex(_hex(one)[1:]), bytes.fromhex(_hex(other)[1:]), strict=True)
     return "#" + bytes(round(a + (b - a) * share) for a, b in pairs).hex()
+
+
+def _is_convex(corners: NDArray[np.float64]) -> bool:
+    """Whether the outline turns one way only, and once around."""
+    sides = np.diff(corners @ (1, 1j), append=corners[0] @ (1, 1j))
+    turns = np.angle(np.roll(sides, -1) * sides.conj())
+    return bool(np.isclose(np.abs(turns).sum(), 2 * np.pi))
 
 
 def _hex(color: str) -> str:

@@ -1,19 +1,19 @@
 """Cue-less decoding of sliding windows."""
 
 from contextlib import closing
-from typing import get_args
 
 import numpy as np
 import pytest
 
 from bci_online import load_config, replay
-from bci_online.adaptation.settings import AdaptationSettings, Method
+from bci_online.adaptation.settings import AdaptationSettings
 from bci_online.continuous.decoder import ContinuousDecoder
 from bci_online.continuous.settings import ContinuousSettings
 from bci_online.session.outputs import Outputs
 from bci_online.storage.tables import read_table
 from drivers.lsl.streams import load_pylsl
-from tests.adaptation.simulated import DRIFT, calibrated, projected, session
+from drivers.parts.registry import names
+from tests.adaptation.simulated import DRIFT, calibrated, session
 from tests.signals import Signal
 
 RAW = {"smoothing_s": 0, "dwell_s": 0}
@@ -25,7 +25,7 @@ def sliding(adaptation=None, **keys):
 
 
 def steps(decoder, windows):
-    return [decoder.step(window, clean=True) for window in projected(decoder, windows)]
+    return [decoder.step(window, clean=True) for window in windows]
 
 
 def clear(*cues):
@@ -35,7 +35,7 @@ def clear(*cues):
 
 @pytest.mark.parametrize(
     "adaptation",
-    [{"method": method} for method in get_args(Method)]
+    [{"method": method} for method in names("adaptation")]
     + [{"cost": "discriminant"}, {"align": True}, {"max_trials": 30}],
     ids=str,
 )
@@ -76,7 +76,7 @@ def test_smoothing_has_its_time_constant_and_the_threshold_holds():
 def test_an_artifact_stops_the_active_class_and_restarts_the_dwell():
     decoder, windows = sliding({"method": "none"}, smoothing_s=0), clear(1, 1, 1)
     assert steps(decoder, windows)[-1].active == 1
-    assert decoder.step(projected(decoder, windows[0]), clean=False).active is None
+    assert decoder.step(windows[0], clean=False).active is None
     assert [answer.active for answer in steps(decoder, windows)] == [None, None, 1]
 
 

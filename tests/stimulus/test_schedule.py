@@ -1,16 +1,24 @@
+import re
 from collections import Counter
-from itertools import groupby
+from itertools import groupby, product
+from pathlib import Path
 from random import Random
 
+import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from bci_online import load_config
+from bci_online.session.stimulus_job import stimulus_job
+from bci_online.storage.tables import read_table
 from drivers.errors import InputError
+from stimulus.job import Job, resumed_job
 from stimulus.order import balanced_order
 from stimulus.protocol import BUILT_IN
 from stimulus.schedule import Picture, build_schedule
 from stimulus.settings import ProtocolSettings
+from stimulus.words import WORDS
 
 HANDS = {"left": 1, "right": 2}
 
@@ -136,6 +144,7 @@ def test_a_copy_saved_by_notepad_gives_the_same_session(tmp_path, encoding):
         ("code = 211", "code = 300", "trial.0.code"),
         ('role = "cue"', "", "exactly one"),
         ("runs = 4", 'runs = 4\nrun_conditions = ["loud"]', "loud"),
+        ("runs = 4", 'runs = 4\nwords.pased = "Halt"', "nearest valid one is paused"),
     ],
 )
 def test_a_faulty_protocol_file_is_refused_by_its_fault(tmp_path, old, new, message):
@@ -151,8 +160,59 @@ def test_a_faulty_protocol_file_is_refused_by_its_fault(tmp_path, old, new, mess
         ({"name": "motor"}, "gait-imagery, imagined-words, inner-speech, motor-imagery"),
         ({"classes": {"left": 1, "right": 1}}, "its own cue code"),
         ({"n_trials": 10**9}, "too many"),
+        ({"language": "fr"}, "no text in 'fr'.*en, es"),
     ],
 )
 def test_an_impossible_session_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         build(**arguments)
+
+
+def test_cues_stay_balanced_from_the_start_and_cannot_be_foretold():
+    orders = np.array([balanced_order("ab", [40], None, Random(seed)) for seed in range(1000)])
+    signs = np.where(orders == "a", 1, -1)
+    leads = np.cumsum(signs, axis=1)
+    assert np.abs(leads).max() == 2
+    # The best guess at each place, given the lead so far and the last cue.
+    guessed = sum(
+        abs(signs[(leads[:, at - 1] == lead) & (signs[:, at - 1] == last), at].sum())
+        for at, lead, last in product(range(1, 40), range(-2, 3), (-1, 1))
+    )
+    assert 0.5 + guessed / signs.size / 2 < 0.66
+
+
+@pytest.mark.parametrize("first", [2, 41, 57])
+def test_a_resumed_schedule_is_the_rest_of_the_same_one(first):
+    whole = build_schedule(ProtocolSettings(seed=3), HANDS)
+    rest = build_schedule(ProtocolSettings(seed=3), HANDS, first_trial=first)
+    assert [step.phase for step in rest.steps[:2]] == ["instructions", "run-start"]
+    assert rest.steps[1].picture.text == f"Run {(first + 39) // 40} of 4"
+    assert rest.steps[2].trial == first and rest.steps[2:] == whole.steps[2 - len(rest.steps) :]
+
+
+def test_a_released_session_resumes_in_the_order_that_it_had(tmp_path):
+    log = Path(__file__).parents[1] / "compatibility" / "v1" / "session" / "stimulus.tsv"
+    rows = [row for row in read_table(log) if row["phase"] == "cue"]
+    job = resumed_job(Job(classes=HANDS, n_trials=len(rows), log_path=tmp_path / "x.tsv"), log, 2)
+    assert [cue.cue for cue in cues(job.schedule())] == [row["cue"] for row in rows[1:]]
+
+
+def test_the_instructions_say_what_to_imagine_with_which_hand_and_what_the_warm_up_is():
+    keys = ["participant.affected_side=left", "adaptation.warmup_trials=6"]
+    job = stimulus_job(load_config("motor-imagery-self-paced", keys), Path("x"), feedback=True)
+    text = job.schedule().steps[0].picture.text
+    assert all(each in text for each in ("ball with your left hand", "bar", "first 6", "ready"))
+
+
+def test_every_word_can_be_given_in_a_new_language(tmp_path):
+    text = (BUILT_IN / "motor-imagery.toml").read_text(encoding="utf-8")
+    text = re.sub(r'\bes = "[^"]*"', 'de = "§"', text) + "\n[words]\n"
+    text += "".join(f'{key}.de = "§ {{run}} {{0}}"\n' for key in (*WORDS, "bar"))
+    (tmp_path / "mine.toml").write_text(text, encoding="utf-8")
+    keys = [f"protocol.name='{tmp_path / 'mine.toml'}'", "protocol.language=DE"]
+    config = load_config("motor-imagery", [*keys, "feedback.display=bar"])
+    schedule = stimulus_job(config, Path("x"), feedback=True).schedule()
+    texts = {s.picture.text for s in schedule.steps if s.picture.shape in ("text", "page")}
+    assert "§ 2 {0}" in texts
+    assert all(line.startswith("§") for each in texts for line in each.split("\n") if line)
+    assert all(schedule.protocol.word(key, "de").startswith("§") for key in WORDS)
