@@ -107,7 +107,7 @@ class Outputs:
         """Hand on a cued trial, whose window ended before `end_sample`."""
         end = self.gate.head + 1 if end_sample is None else end_sample
         span = Span(end - round(self._trial_s * self.gate.rate_hz), end)
-        status = _soundness(decision.status, getattr(decision, "unsound", ""))
+        status = _soundness(decision.status, decision.unsound)
         if self._decisions:
             message = {
                 "trial": decision.trial,

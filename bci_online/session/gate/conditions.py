@@ -47,10 +47,10 @@ class Gate:
         self.on_shut: Callable[[], None] = lambda: None
         self._live = live
         self._holds: dict[str, None] = {}
-        self._lifted = (0, "")  # the head when a hold was last lifted, and that hold
+        self._lifted = ("", 0, 0.0)  # the hold that was lifted last, and the head and time then
         self._heard_s = -math.inf
         self._cms_out_until = 0  # the sample after the last with CMS out of range
-        self._gap_at = -1
+        self._gap_at = -math.inf
         self._blocks: deque[tuple[int, float]] = deque(maxlen=_BLOCKS_KEPT)  # end, measured at
         self._blocks_lock = threading.Lock()
 
@@ -62,7 +62,7 @@ class Gate:
     def open(self, reason: str) -> None:
         """Lift one hold. What was measured before this moment still commands nothing."""
         if reason in self._holds:
-            self._lifted = (self.head, reason)
+            self._lifted = (reason, self.head, self.clock())
             self._holds.pop(reason, None)
 
     def hear(self, block: Block, start: int) -> None:
@@ -96,17 +96,18 @@ class Gate:
     def refusal(self, span: Span, *, since: int | None = None, grace_s: float = 0.0) -> str | None:
         """Return why a decision on `span` may not command the device now, or None if it may.
 
-        For a device that went on at sample `since`, any hold or gap after that also counts, and
-        the decision may be older by `grace_s`, the time between two decisions.
+        For a device that is to be on from sample `since`, any hold or gap after that also counts.
+        The decision may be older by `grace_s`, the time between two decisions.
         """
         reasons = list(self._holds.copy())
-        lifted_at, lifted = self._lifted
-        if self._live and lifted and lifted_at >= (span.end if since is None else since):
-            reasons.append(lifted)
         if self._live and self._blocks:
-            if self.clock() - self._heard_s > self.max_age_s:
+            now_s, age_s = self.clock(), self.age_s(span.end)
+            lifted, head, lifted_s = self._lifted
+            if lifted and (head >= (since or span.end) or now_s - age_s < lifted_s):
+                reasons.append(lifted)
+            if now_s - self._heard_s > self.max_age_s:
                 reasons.append(LOST)
-            if max(self.age_s(span.end) - grace_s, self.age_s(self.head)) > self.max_age_s:
+            if max(age_s - grace_s, self.age_s(self.head)) > self.max_age_s:
                 reasons.append(STALE)
         if self._cms_out_until > max(span.first, 0):
             reasons.append(CMS)

@@ -148,7 +148,8 @@ class Control:
             self.hung = True
             self._settle(self._calling, "no answer")
         for request in [self._waiting.popleft() for _ in range(len(self._waiting))]:
-            reason = self._gate.refusal(request.span)
+            since = request.span.end if self.sustained else None
+            reason = self._gate.refusal(request.span, since=since)
             if not reason and (self.hung or not self._available):
                 reason = NO_OUTPUT
             if reason:
