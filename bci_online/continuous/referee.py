@@ -5,6 +5,9 @@ from typing import NamedTuple
 from bci_online.continuous.settings import EvidenceSettings
 from stimulus.evidence import Outcome
 
+# A trial counts from this long after its cue. No window can show imagery sooner, and by then the
+# cue's marker and its twin on Status are both in.
+REACTION_S = 0.5
 _MOST_UNUSABLE = 0.5  # the share of a trial's windows beyond which nothing happening means nothing
 
 
@@ -30,7 +33,7 @@ class Referee:
         self.onset_s: float | None = None  # of the last cue
         self.ending: Ending | None = None  # of its trial, once that is known
         self._settings = settings
-        self._start_s = 0.0 if settings.rest else settings.start_s
+        self._start_s = REACTION_S if settings.rest else settings.start_s
         self._cue = ""
         self._active: str | None = None
         self._windows = self._unusable = 0

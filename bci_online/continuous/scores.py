@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bci_online.continuous.referee import Ending
+from bci_online.continuous.referee import REACTION_S, Ending
 from bci_online.continuous.settings import EvidenceSettings
 from bci_online.continuous.switch import switch_for
 from stimulus.evidence import chance_hits
@@ -65,10 +65,10 @@ def self_paced_scores(
 ) -> dict[str, Any]:
     """Return the figures of the switch as it ran, and their `curve` over fixed thresholds.
 
-    An attempt lasts from its cue until `timeout_s` or the next cue, and is hit if its class is
-    the first to switch on within it. All other usable time after the first cue is rest, and
-    whatever switches on in it is a false activation. Each point of the curve runs the switch
-    again on the recorded probabilities.
+    An attempt lasts from `REACTION_S` after its cue until `timeout_s` or the next trial, and is
+    hit if its class is the first to switch on within it. All other usable time after the first
+    cue is rest, and whatever switches on in it is a false activation. Each point of the curve
+    runs the switch again on the recorded probabilities.
     """
     layout = _Layout(course, endings, settings)
     threshold = settings.threshold_of(next(name for name in classes if name != settings.rest))
@@ -107,8 +107,10 @@ class _Layout:
         self._attempts: list[tuple[Ending, int, int]] = []
         for each, next_s in zip(self.endings, [*starts_s[1:], np.inf], strict=False):
             if each.cue != self.settings.rest:
-                end_s = min(each.onset + self.settings.timeout_s, next_s)
-                first, last = np.searchsorted(times_s, [each.onset, end_s], side="right")
+                end_s = min(each.onset + self.settings.timeout_s, next_s + REACTION_S)
+                first, last = np.searchsorted(
+                    times_s, [each.onset + REACTION_S, end_s], side="right"
+                )
                 self._at_rest[first:last] = False
                 if each.outcome != "unscored":
                     self._attempts.append((each, first, last))

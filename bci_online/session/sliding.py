@@ -8,7 +8,7 @@ from typing import Any
 
 from bci_online.config.schema import Config
 from bci_online.continuous.decoder import ContinuousDecoder
-from bci_online.continuous.referee import Ending, Referee
+from bci_online.continuous.referee import REACTION_S, Ending, Referee
 from bci_online.continuous.settings import ContinuousSettings, check_threshold
 from bci_online.continuous.short_windows import WindowDecoder
 from bci_online.continuous.switch import switch_for
@@ -31,8 +31,6 @@ WINDOWS_FILE = "continuous.tsv"
 OUTCOMES_FILE = "outcomes.tsv"
 
 _COLUMNS = ("time", "decoded", "active", "status")
-# A cue is taken this long after its sample, when its marker and its Status twin are both in.
-_CUE_WAIT_S = 0.5
 
 
 class ShortSliding:
@@ -138,7 +136,7 @@ class ShortSliding:
                 self.thresholds = {**self.thresholds, name: float(value)}
                 self._switch.thresholds[self._classes.index(name)] = float(value)
 
-    def _follow_cues(self, time_s: float, wait_s: float = _CUE_WAIT_S) -> None:
+    def _follow_cues(self, time_s: float, wait_s: float = REACTION_S) -> None:
         """The referee learns each cue. The switch learns only when a cued trial starts."""
         cues, settings = self._cues, self._settings
         while cues.next_sample is not None and cues.next_sample / self._rate_hz + wait_s < time_s:
