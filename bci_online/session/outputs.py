@@ -14,6 +14,7 @@ from bci_online.session.gate.control import Control, Request
 from bci_online.session.gate.line import Line
 from bci_online.session.gate.movements import ACTION, Movements
 from bci_online.session.gate.record import FILE, CommandLog
+from drivers.errors import InputError
 from drivers.lsl.streams import load_pylsl
 from drivers.source import Marker
 
@@ -51,6 +52,7 @@ class Outputs:
         if lsl:
             self._open_streams(rate_hz if config.slides else None)
         if command and config.commands.has_device:
+            _check(config)
             self._control = Control(
                 config.commands,
                 self.gate,
@@ -183,3 +185,12 @@ class Outputs:
 
 def _soundness(status: str, unsound: str) -> str:
     return unsound if status == "ok" and unsound else status
+
+
+def _check(config: Config) -> None:
+    commands = config.commands
+    if commands.cued_only and commands.part.sustained and config.slides and not config.accumulates:
+        raise InputError(
+            "commands.cued_only needs cues, which [continuous] does not follow. Set "
+            "evidence.enabled = true in its place, or leave cued_only out."
+        )

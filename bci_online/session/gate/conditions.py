@@ -96,7 +96,7 @@ class Gate:
     def refusal(self, span: Span, *, since: int | None = None, grace_s: float = 0.0) -> str | None:
         """Return why a decision on `span` may not command the device now, or None if it may.
 
-        For a device that is to be on from sample `since`, any hold or gap after that also counts.
+        For a device that is to be on from sample `since`, any fault after that also counts.
         The decision may be older by `grace_s`, the time between two decisions.
         """
         reasons = list(self._holds.copy())
@@ -109,7 +109,7 @@ class Gate:
                 reasons.append(LOST)
             if max(age_s - grace_s, self.age_s(self.head)) > self.max_age_s:
                 reasons.append(STALE)
-        if self._cms_out_until > max(span.first, 0):
+        if self._cms_out_until > max(min(span.first, since or span.first), 0):
             reasons.append(CMS)
         if span.first < self._gap_at < span.end or (since is not None and self._gap_at >= since):
             reasons.append("gap")
