@@ -1,37 +1,92 @@
 """The probabilities of one short window, from a decoder that follows the session without cues."""
 
 import math
+from collections import deque
 
 import numpy as np
+from scipy.special import softmax
 
 from bci_online.adaptation.alignment import Aligner
 from bci_online.adaptation.calibration import SourceDomain
 from bci_online.continuous.settings import EvidenceSettings
 from bci_online.decoding.base import Array, Decoder
 
+_LEARN_HZ = 2.0  # neighbouring windows overlap, so learning from more of them adds little
+_PRIOR_WINDOWS = 20  # the calibration counts as 10 s of the session
+_SPREAD = 1.5
+_REST_QUANTILE = 0.25
+_REST_SHARE = 0.6
+_LEAST_PROBABILITY = 1e-30
+
 
 class WindowDecoder:
-    """Call `decode` for each clean window, publish the answer, then call `learn`."""
+    """Call `decode` for each clean window, publish the answer, then call `learn`.
+
+    A window (bands, channels, samples) is recoloured from the session's running mean covariance
+    to the calibration's, and classified. Its scores s (classes,) are the log probabilities less
+    their mean, and the answer is softmax(g (s - b)).
+
+    The gain g gives the calibration's scores a fixed spread, so that a threshold means much the
+    same with a timid decoder as with an overconfident one. The offset b is the session's running
+    mean score less the calibration's. With a rest class it is instead the shift of a low quantile
+    of the other classes' lead over rest: that follows the resting level, and depends far less
+    than a mean does on how often the participant attempts.
+    """
 
     def __init__(
         self, decoder: Decoder, source: SourceDomain, settings: EvidenceSettings, rest: int | None
     ) -> None:
-        self._decoder = decoder
-        self._aligner = Aligner(source.reference, max(1, round(2 * settings.memory_s)))
-        self._stride = max(1, round(settings.rate_hz / 2))
-        self._to_learn = math.ceil(settings.learn_s * settings.rate_hz)
-        self._seen = 0
+        self._decoder, self._rest = decoder, rest
+        self._stride = max(1, round(settings.rate_hz / _LEARN_HZ))
+        self._to_learn, self._seen = math.ceil(settings.learn_s * settings.rate_hz), 0
+        memory = round(settings.memory_s * settings.rate_hz / self._stride)
+        self._aligner = Aligner(source.reference, memory)
+        self._recent: deque[Array] = deque(maxlen=memory)
+
+        scores, counts = _scores(decoder.classify(source.features)), np.bincount(source.labels)
+        self._gain = _SPREAD / max(float(np.sqrt(scores.var(axis=0).mean())), 1e-6)
+        shares = np.ones(len(counts))
+        if rest is not None:
+            shares[rest] = _REST_SHARE / (1 - _REST_SHARE) * (len(counts) - 1)
+        self._level = self._level_of(scores, (shares / counts)[source.labels])
+        self._offset = self._last = np.zeros(len(counts))
 
     @property
     def learning(self) -> bool:
+        """Whether it has yet to see enough signal to be trusted."""
         return self._seen < self._to_learn
 
     def decode(self, window: Array) -> list[float] | None:
-        probabilities = self._decoder.predict_proba((self._aligner.matrix @ window)[None])[0]
+        """Return the probabilities, or None if the decoder cannot make sense of the window."""
+        decoder = self._decoder
+        features = decoder.transform((self._aligner.matrix @ window)[None])
+        if not np.isfinite(features).all():
+            return None
+        self._last = _scores(decoder.classify(features))[0]
+        probabilities = softmax(self._gain * (self._last - self._offset))
+        # As they are stored, so that the switch can be run again from the table.
         return probabilities.round(6).tolist() if np.isfinite(probabilities).all() else None
 
     def learn(self, window: Array) -> None:
+        """Take in the window just decoded."""
         self._seen += 1
-        if self._seen % self._stride == 0:
-            self._aligner.add(window[None])
-            self._aligner.fit()
+        if self._seen % self._stride or not self._recent.maxlen:
+            return
+        self._aligner.add(window[None])
+        self._aligner.fit()
+        if not self.learning:  # until then the alignment has not settled
+            self._recent.append(self._last)
+            count = len(self._recent)
+            shift = self._level_of(np.array(self._recent), np.ones(count)) - self._level
+            self._offset = shift * count / (count + _PRIOR_WINDOWS)
+
+    def _level_of(self, scores: Array, weights: Array) -> Array:
+        if self._rest is None:
+            return np.average(scores, axis=0, weights=weights)
+        leads = scores - scores[:, [self._rest]]
+        return np.quantile(leads, _REST_QUANTILE, axis=0, weights=weights, method="inverted_cdf")
+
+
+def _scores(probabilities: Array) -> Array:
+    logs = np.log(np.maximum(probabilities, _LEAST_PROBABILITY))
+    return logs - logs.mean(axis=1, keepdims=True)
