@@ -1,16 +1,21 @@
 """From one trial to one decision."""
 
+import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from bci_online.adaptation.adaptive import AdaptiveDecoder
+from bci_online.adaptation.adaptive import AdaptiveDecoder, Decoded
 from bci_online.adaptation.calibration import Session
 from bci_online.config.schema import Config
 from bci_online.decoding.base import Array
 from bci_online.storage.model import Model
-from bci_online.streaming.artifacts import ArtifactJudge
+from bci_online.streaming.electrodes import Electrodes
+from bci_online.streaming.judge import Judge, Seen
 from bci_online.streaming.trials import Trial, Window
+
+log = logging.getLogger(__name__)
 
 Status = Literal["warmup", "ok", "artifact", "gap", "incomplete"]
 
@@ -39,62 +44,80 @@ class Decision:
     latency_ms: float = math.nan
 
 
-class Seen(NamedTuple):
-    """A window as the decoder is to see it."""
+def make_electrodes(model: Model, config: Config, absent: Sequence[str] = ()) -> Electrodes:
+    """Start to watch the model's electrodes; `absent` are those that the stream lacks."""
+    start_s, end_s = config.trial.window
+    return Electrodes(
+        model.plan.inputs,
+        model.limits,
+        window_s=max(end_s - start_s, config.evidence.window_s),
+        absent=absent,
+        # What calibration excluded may still be read, as the reference.
+        excluded=set(config.signal.exclude) - set(model.config.signal.exclude),
+        automatic=config.artifacts.drop_electrodes,
+    )
 
-    values: Array  # (bands, channels, samples), with the electrodes that are out of use estimated
-    artifact: str  # what is wrong with it, or an empty string
-    dropped_rows: tuple[int, ...] = ()  # the estimated rows
 
+class WindowJudge(Judge):
+    """The judge of a model's windows. Several may share one `electrodes`."""
 
-class WindowJudge:
-    """Says what, if anything, makes a window an artifact."""
-
-    def __init__(self, model: Model, config: Config, electrodes: object = None) -> None:
-        self._levels = ArtifactJudge(model.limits, model.plan.inputs)
-        self._enabled = config.artifacts.enabled
-
-    def see(self, window: Window) -> Seen:
-        return Seen(window.values, self.judge(window))
-
-    def judge(self, window: Window) -> str:
-        if window.emg_active:
-            return "mouth EMG"
-        return self._levels.judge(window.levels) if self._enabled else ""
-
-    def learn(self, window: Window) -> None:
-        self._levels.learn(window.levels)
+    def __init__(self, model: Model, config: Config, electrodes: Electrodes | None = None) -> None:
+        super().__init__(
+            model.plan,
+            model.limits,
+            model.source.reference,
+            electrodes or make_electrodes(model, config),
+            enabled=config.artifacts.enabled,
+        )
 
 
 class Decider:
-    """For each trial call `decide`, publish the decision, then call `learn`."""
+    """For each trial call `decide`, publish the decision, then call `learn`.
+
+    If `forgiving`, an adaptation method that raises is given up and the fixed decoder goes on.
+    """
+
+    spatial_filters = None
 
     def __init__(
-        self, model: Model, config: Config, rate_hz: float, *, training: Session | None = None
+        self,
+        model: Model,
+        config: Config,
+        rate_hz: float,
+        *,
+        training: Session | None = None,
+        electrodes: Electrodes | None = None,
+        forgiving: bool = False,
     ) -> None:
         self.count = 0
+        self.failure = ""  # why the adaptation was given up
         self._classes = model.classes
         self._rate_hz = rate_hz
         self._warmup_trials = config.adaptation.warmup_trials
         self._assisted = config.feedback.mode == "assisted"
-        self._judge = WindowJudge(model, config)
+        self._method = config.adaptation.method
+        self._forgiving = forgiving
+        self._judge = WindowJudge(model, config, electrodes)
         self._decoder = AdaptiveDecoder(
             model.decoder, model.source, config.adaptation, config.feedback, training=training
         )
-        self.spatial_filters = None
+        self._dropped_rows: tuple[int, ...] = ()
 
     def decide(self, trial: Trial) -> Decision:
         assert trial.cue is not None
         self.count += 1
+        for second in trial.seconds:
+            self._judge.electrodes.watch(second)
         heading = (self.count, trial.onset_sample / self._rate_hz, self._classes[trial.cue])
         if not isinstance(trial.window, Window):
             return Decision(*heading, trial.window)
-        artifact = self._judge.judge(trial.window)
-        blind = self._decoder.decode(trial.window.values, clean=not artifact)
+        seen = self._judge.see(trial.window)
+        blind = self._decode(seen)
         shown = self._decoder.assist(trial.cue) if self._assisted else blind
+        status: Status = "artifact" if seen.artifact else "ok"
         return Decision(
             *heading,
-            "warmup" if self.count <= self._warmup_trials else "artifact" if artifact else "ok",
+            "warmup" if self.count <= self._warmup_trials else status,
             decoded=self._classes[blind.label],
             confidence=float(blind.probabilities[blind.label]),
             feedback=self._classes[shown.label],
@@ -102,17 +125,46 @@ class Decider:
             unadapted=self._classes[blind.unadapted_label],
             recentred=self._classes[blind.recentred_label],
             support=shown.support,
-            artifact=artifact,
+            artifact=seen.artifact,
             samples_lost=trial.window.samples_lost,
+            without=" ".join(seen.use.out),
             unsound=trial.window.unsound,
             features=blind.features,
             moved=blind.moved,
         )
 
     def learn(self, trial: Trial, *, frozen: bool = False) -> None:
-        """Do the slow work, now that nobody waits. A `frozen` trial teaches nothing."""
-        if isinstance(trial.window, Window) and trial.cue is not None and not frozen:
+        """Do the slow work, now that nobody waits. A `frozen` trial is not adapted on."""
+        if isinstance(trial.window, Window):
             self._judge.learn(trial.window)
-            self._decoder.learn(trial.cue)
-        else:
-            self._decoder.skip()
+        try:
+            if isinstance(trial.window, Window) and trial.cue is not None and not frozen:
+                self._decoder.learn(trial.cue)
+            else:
+                self._decoder.skip()
+        except Exception as error:
+            if self.failure or not self._forgiving:
+                raise
+            self._decoder.abandon()
+            self._report(error)
+
+    def _decode(self, seen: Seen) -> Decoded:
+        if seen.dropped_rows != self._dropped_rows:
+            self._dropped_rows = seen.dropped_rows
+            self._decoder.drop(seen.dropped_rows)
+        try:
+            return self._decoder.decode(seen.values, clean=not seen.artifact)
+        except Exception as error:
+            if self.failure or not self._forgiving:
+                raise
+            self._decoder.abandon()
+            decoded = self._decoder.decode(seen.values, clean=not seen.artifact)
+            self._report(error)  # only now is it known that the decoder itself works
+            return decoded
+
+    def _report(self, error: Exception) -> None:
+        self.failure = (
+            f'The adaptation "{self._method}" failed at trial {self.count} '
+            f"({str(error) or type(error).__name__}). Decoding goes on without it."
+        )
+        log.error("%s", self.failure, exc_info=error)

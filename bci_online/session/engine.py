@@ -1,5 +1,6 @@
 """The decoder thread's job: chunks in, decisions out."""
 
+import json
 import logging
 import math
 import time
@@ -11,15 +12,18 @@ from pathlib import Path
 from typing import Any
 
 from bci_online.config.schema import Config
-from bci_online.session.decider import Decider, Decision
+from bci_online.session.decider import Decider, Decision, make_electrodes
 from bci_online.session.outputs import Outputs
-from bci_online.session.sliding import Sliding
+from bci_online.session.sliding import make_sliding
 from bci_online.storage.model import Model
 from bci_online.storage.session_folder import TRIAL_COLUMNS
 from bci_online.storage.tables import TableWriter
 from bci_online.streaming.actions import ActionQueue
+from bci_online.streaming.plan import find_channels
 from bci_online.streaming.ring import Chunk, Reader
 from bci_online.streaming.trials import Trial, TrialCutter
+from drivers.channels import canonical
+from drivers.errors import InputError
 from drivers.source import StreamInfo
 
 log = logging.getLogger(__name__)
@@ -28,11 +32,13 @@ log = logging.getLogger(__name__)
 # last stretch before a window ends is taken early, leaving one small block on the decision's path.
 _BATCH_S = 0.125
 _LEAD_S = 0.012
+_HUNG_S = 5.0
+ELECTRODE_COLUMNS = ("time", "channel", "state", "reason")
 _DIGITS = {"onset": 6, "confidence": 6, "latency_ms": 3, "support": 6}
 
 
 class Engine:
-    """Decodes each cued trial, and sliding windows too when `[continuous]` is enabled.
+    """Decodes each cued trial, and sliding windows too where the config asks for them.
 
     Building it checks the stream against the model, before anything is written.
     """
@@ -46,6 +52,7 @@ class Engine:
         *,
         max_trials: int | None = None,
     ) -> None:
+        _check_electrodes(model, config, info)
         self.model = model
         self.recent: deque[Decision] = deque(maxlen=500)
         self.outputs = outputs
@@ -54,7 +61,6 @@ class Engine:
         self._rate_hz = info.rate_hz
         self._length = round((config.trial.window[1] - config.trial.window[0]) * info.rate_hz)
         self._max_trials = max_trials or math.inf
-        self._decider = Decider(model, config, info.rate_hz)
         self._cutter = TrialCutter(
             info,
             model.plan,
@@ -62,12 +68,18 @@ class Engine:
             classes=model.classes,
             window_s=config.trial.window,
             artifacts=config.artifacts,
+            absent_ok=True,
+        )
+        self._electrodes = make_electrodes(model, config, self._cutter.absent)
+        if self._electrodes.now.too_few:
+            raise InputError(f"{self._electrodes.alarms[0]} Or shorten [signal] exclude.")
+        self._cutter.watcher = self._electrodes.watch
+        self._decider = Decider(
+            model, config, info.rate_hz, electrodes=self._electrodes, forgiving=True
         )
         self._parts = ActionQueue("part")
-        self.electrodes: dict[str, str] = {}
-        self.alarms: tuple[str, ...] = ()
-        slides = config.slides
-        self.sliding = Sliding(model, config, info, self._cutter, None) if slides else None
+        self._busy_since_s = math.inf
+        self.sliding = make_sliding(model, config, info, self._cutter, self._electrodes)
 
     def run(self, reader: Reader, table: Callable[[str, Sequence[str]], Any] | Path) -> None:
         """Decode until the stream ends or `max_trials` are done.
@@ -85,15 +97,23 @@ class Engine:
 
             self._trials = table("trials.tsv", TRIAL_COLUMNS)
             self._features = table("features.tsv", ("trial", *names))
+            self._changes = table("electrodes.tsv", ELECTRODE_COLUMNS)
+            self._write_changes()
             if self.sliding:
                 self.sliding.open(table)
             most = math.ceil(self._rate_hz)
             with suppress(EOFError):
-                while self.count < self._max_trials:
+                while self.count < self._max_trials or not (
+                    self.sliding is None or self.sliding.settled
+                ):
                     reader.due = self._cutter.earliest_end_sample
                     wanted = self._wanted(reader.due - self._cutter.position)
                     if chunk := reader.read(0.5, at_least=wanted, at_most=most):
-                        self._take(chunk)
+                        self._busy_since_s = time.perf_counter()
+                        try:
+                            self._take(chunk)
+                        finally:
+                            self._busy_since_s = math.inf
             for trial in self._cutter.finish():
                 self._decide(trial, math.nan)
 
@@ -101,6 +121,18 @@ class Engine:
     def count(self) -> int:
         """The trials so far."""
         return self._decider.count
+
+    @property
+    def electrodes(self) -> dict[str, str]:
+        """The electrodes that are out of use now, each with the reason."""
+        return self._electrodes.now.out
+
+    @property
+    def alarms(self) -> tuple[str, ...]:
+        """What needs the operator now, worst first."""
+        hung = time.perf_counter() - self._busy_since_s > _HUNG_S
+        own = ("The decoder or its adaptation does not answer." * hung, self._decider.failure)
+        return (*filter(None, own), *self._electrodes.alarms)
 
     def _wanted(self, left: float) -> int:
         """Return how many samples to wait for, when a window may end after `left` more."""
@@ -111,6 +143,7 @@ class Engine:
         if chunk.overrun:
             log.warning("The decoder fell behind and skipped %d samples.", chunk.overrun)
         self._parts.add(chunk.markers)
+        self._electrodes.hear(chunk.markers)
         self.outputs.follow(chunk.markers)
         if self.sliding:
             self.sliding.hear(chunk)
@@ -124,6 +157,15 @@ class Engine:
             arrived = 0 <= last < len(chunk.received_s)
             self._decide(trial, chunk.received_s[last] if arrived else time.perf_counter())
         self._enter_parts(self._cutter.position)
+        self._electrodes.at(
+            self._cutter.position + 1
+        )  # so that the operator sees an action at once
+        self._write_changes()
+
+    def _write_changes(self) -> None:
+        while self._electrodes.changes:
+            sample, *rest = self._electrodes.changes.popleft()
+            self._changes.write([round(sample / self._rate_hz, 6), *rest])
 
     def _enter_parts(self, before_sample: int) -> None:
         """Go on counting from the trials that the earlier parts are known to have had."""
@@ -152,3 +194,13 @@ class Engine:
         self.recent.append(decision)
         moved = self.outputs.moved(trial.end_sample - self._length, trial.end_sample)
         self._decider.learn(trial, frozen=moved)
+
+
+def _check_electrodes(model: Model, config: Config, info: StreamInfo) -> None:
+    """Refuse a misspelt exclusion, and offer EOG regression where it could be used."""
+    known = set(map(canonical, (*model.plan.inputs, *model.config.signal.exclude)))
+    others = [name for name in config.signal.exclude if canonical(name) not in known]
+    find_channels(others, info.channels, info.name)
+    eog = [n for n in info.channels if "EOG" in n.upper() and n not in model.plan.channels]
+    if eog and not config.artifacts.eog_channels:
+        log.info("To subtract eye movements, set [artifacts] eog_channels = %s.", json.dumps(eog))

@@ -37,6 +37,13 @@ class SosFilter:
     def reset(self) -> None:
         self._state[:] = 0
 
+    def gain(self, cycles_per_sample: float) -> float:
+        """Return the factor by which a sinusoid's amplitude changes."""
+        delays = np.exp(-2j * np.pi * cycles_per_sample * np.arange(3))
+        return float(
+            abs(np.prod(self._sections[:, :3] @ delays / (self._sections[:, 3:] @ delays)))
+        )
+
     def push(self, rows: Array) -> Array:
         if not (len(self._sections) and rows.shape[1]):
             return rows

@@ -19,15 +19,39 @@ _Hz = Annotated[float, Field(ge=0.01, le=MAX_RATE_HZ / 2)]
 class SignalSettings(Settings):
     """From raw channels to filtered ones. A key left out takes the decoder's own default."""
 
-    channels: _Labels | None = None  # None: every EEG channel
-    exclude: _Labels = ()
-    reference: Literal["none", "average"] | Annotated[_Labels, Field(min_length=1)] = "none"
+    channels: _Labels | None = Field(
+        default=None, description="The channels to decode; by default every EEG channel."
+    )
+    exclude: _Labels = Field(
+        default=(),
+        description="Channels to leave out, at calibration or in a session with a trained model.",
+    )
+    reference: Literal["none", "average"] | Annotated[_Labels, Field(min_length=1)] = Field(
+        default="none",
+        description='What is subtracted: "none", "average", or the mean of a list of channels.',
+    )
     bands: (
         Annotated[tuple[tuple[_Hz, _Hz], ...], Field(min_length=1, max_length=MAX_BANDS)] | None
-    ) = None
-    filter_order: int | None = Field(default=None, ge=1, le=8)
-    notch: Annotated[tuple[_Hz, ...], Field(max_length=8)] = (50.0, 60.0)
-    rate: float | None = Field(default=None, ge=8, le=4096)  # after decimation
+    ) = Field(
+        default=None,
+        description="The pass bands, each as [low, high] in Hz; by default the decoder's own.",
+    )
+    filter_order: int | None = Field(
+        default=None,
+        ge=1,
+        le=8,
+        description="The order of each Butterworth band-pass; by default the decoder's own.",
+    )
+    notch: Annotated[tuple[_Hz, ...], Field(max_length=8)] = Field(
+        default=(50.0, 60.0),
+        description="The mains frequencies to remove, in Hz; [] turns the notch off.",
+    )
+    rate: float | None = Field(
+        default=None,
+        ge=8,
+        le=4096,
+        description="The rate in Hz after decimation; by default about 128, or as the bands need.",
+    )
 
     @field_validator("notch", mode="before")
     @classmethod
@@ -45,7 +69,10 @@ class SignalSettings(Settings):
 class TrialSettings(Settings):
     """The stretch of signal that a decision rests on."""
 
-    window: tuple[float, float] = (0.5, 2.5)  # seconds after the cue
+    window: tuple[float, float] = Field(
+        default=(0.5, 2.5),
+        description="The start and end of the decoded signal, in seconds after the cue.",
+    )
 
     @field_validator("window")
     @classmethod
@@ -60,8 +87,24 @@ class TrialSettings(Settings):
 
 
 class ArtifactSettings(Settings):
-    """What makes a trial an artifact."""
+    """What makes a trial an artifact, and what is done about eyes and failing electrodes."""
 
-    enabled: bool = True
-    emg_channels: _Labels = ()  # mouth electrodes for the EMG control
-    emg_baseline: tuple[Event, Event] = (13, 14)  # the events that start and end its baseline
+    enabled: bool = Field(
+        default=True,
+        description="Reject a trial whose swing, noise or flatness stands out from the usual.",
+    )
+    drop_electrodes: bool = Field(
+        default=True, description="Decode without an electrode while it is flat, railed or noisy."
+    )
+    eog_channels: Annotated[tuple[str, ...], Field(max_length=8)] = Field(
+        default=(),
+        description="Electrodes beside the eyes, whose share is subtracted from the others.",
+    )
+    emg_channels: _Labels = Field(
+        default=(),
+        description="Electrodes beside the mouth; a trial in which they are active is rejected.",
+    )
+    emg_baseline: tuple[Event, Event] = Field(
+        default=(13, 14),
+        description="The events that start and end the rest with which mouth EMG is compared.",
+    )

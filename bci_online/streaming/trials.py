@@ -4,7 +4,6 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import Literal
 
 from bci_online.streaming.actions import ActionQueue
@@ -12,11 +11,11 @@ from bci_online.streaming.artifacts import measure
 from bci_online.streaming.breaks import Breaks
 from bci_online.streaming.cues import CueQueue
 from bci_online.streaming.emg import EmgControl
+from bci_online.streaming.event_settings import EventSettings, event_key
 from bci_online.streaming.events import EventDetector
-from bci_online.streaming.filters import Array
 from bci_online.streaming.front_end import FrontEnd
 from bci_online.streaming.plan import SignalPlan, find_channels
-from bci_online.streaming.settings import ArtifactSettings, EventSettings, event_key
+from bci_online.streaming.settings import ArtifactSettings
 from bci_online.streaming.windows import Raw, Trial, Window
 from drivers.source import Block, StreamInfo
 
@@ -45,7 +44,6 @@ class TrialCutter:
         classes: Sequence[str],
         window_s: tuple[float, float],
         artifacts: ArtifactSettings,
-        spatial_filters: Array | None = None,
         slide_hz: float | None = None,
         absent_ok: bool = False,
     ) -> None:
@@ -61,10 +59,9 @@ class TrialCutter:
         self._start, self._end = (round(edge_s * rate_hz) for edge_s in window_s)
         self._late, self._second = (max(1, round(s * rate_hz)) for s in (LATE_MARKER_S, 1))
         self._seconds: deque[Raw] = deque(maxlen=_SECONDS_KEPT)
-        self._front_end = FrontEnd(plan, info, absent_ok=absent_ok)
+        self._front_end = FrontEnd(plan, info, eog=artifacts.eog_channels, absent_ok=absent_ok)
         self.absent = self._front_end.absent
         self._keep(self._length_s)
-        self._filters = spatial_filters
         self._breaks = Breaks(rate_hz)
         self._slide_step = self._slide_s = 0.0
         self._slide_length = self._slides = 0
@@ -178,8 +175,6 @@ class TrialCutter:
         seconds = []
         while self._seconds and self._seconds[0].end_sample < end:
             seconds.append(self._seconds.popleft())
-        if self._filters is not None and isinstance(window, Window):
-            window = replace(window, values=self._filters @ window.values)
         return Trial(onset, end, cue, window, tuple(seconds))
 
     def _cut(

@@ -14,7 +14,8 @@ class Raw(NamedTuple):
     rate_hz: float
     source_hz: float  # the stream's own rate
     end_sample: int
-    joins: tuple[int, ...] = ()  # the columns before which a few samples were lost
+    mains_hz: int = 0  # strong mains that the filters remove, and that was taken out here too
+    mains_uv: float = 0.0
 
 
 @dataclass(frozen=True)

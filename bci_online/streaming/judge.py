@@ -1,0 +1,143 @@
+"""From a cut window to what the decoder sees of it, and whether it is an artifact."""
+
+import logging
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_online.streaming.artifacts import Limits, measure
+from bci_online.streaming.baseline import RECENT_WINDOWS, Baseline
+from bci_online.streaming.electrodes import Electrodes, Use
+from bci_online.streaming.filters import Array
+from bci_online.streaming.plan import SignalPlan
+from bci_online.streaming.repair import Repair
+from bci_online.streaming.windows import Window
+
+log = logging.getLogger(__name__)
+
+_TOO_FEW, _COLLAPSED, _MOUTH = "too few electrodes", "collapsed signal", "mouth EMG"
+_ALARM_WINDOWS, _ALARM_S = 3, 5.0  # rejected in a row, and over at least this long
+_RENEW_S = 15.0
+_TAIL_S = 0.5  # a collapse at the end of a window is enough
+
+
+class Seen(NamedTuple):
+    """A window as the decoder is to see it."""
+
+    values: Array  # (bands, channels, samples), with the electrodes that are out of use estimated
+    artifact: str  # what is wrong with it, or an empty string
+    dropped_rows: tuple[int, ...]  # the estimated rows
+    use: Use
+    levels: Array
+
+
+class Judge:
+    """For each window call `see`, and `learn` once nobody waits.
+
+    `covariance` is the calibration's mean, (bands, channels, channels). With `enabled` false,
+    the levels reject nothing.
+    """
+
+    def __init__(
+        self,
+        plan: SignalPlan,
+        limits: Limits,
+        covariance: Array,
+        electrodes: Electrodes,
+        *,
+        enabled: bool,
+    ) -> None:
+        self.electrodes = electrodes
+        self._limits, self._enabled = limits, enabled
+        self._names, self._n_channels = plan.inputs, len(plan.channels)
+        self._baseline = Baseline(limits, self._names, None if plan.standardise else covariance)
+        self._repair = Repair(plan, covariance)
+        self._last: tuple[Window, Seen] | None = None
+        self._learned_s = self._rejected_since_s = -math.inf
+        self._rejected = 0
+
+    def see(self, window: Window) -> Seen:
+        use = self.electrodes.at(window.raw.end_sample)
+        used, values, levels = self._used(use), window.values, window.levels
+        if use.rows and not use.too_few:
+            values, levels = self._repair.apply(values, use.rows), measure(window.raw.samples, used)
+        rows = () if use.too_few else tuple(row for row in use.rows if row < self._n_channels)
+        self._last = window, Seen(values, self._fault(window, use, used, levels), rows, use, levels)
+        return self._last[1]
+
+    def judge(self, window: Window) -> str:
+        """Return only what is wrong with the window."""
+        return self.see(window).artifact
+
+    def learn(self, window: Window) -> None:
+        """Follow today's signal. Of windows that overlap, only the first counts."""
+        raw = window.raw
+        end_s, length_s = raw.end_sample / raw.source_hz, raw.samples.shape[1] / raw.rate_hz
+        if 0 < end_s - self._learned_s < 0.9 * length_s:
+            return
+        self._learned_s = end_s
+        seen = self._last[1] if self._last and self._last[0] is window else self.see(window)
+        used = self._used(seen.use)
+        self._baseline.check_unit(seen.levels, used | seen.use.too_few)
+        if not seen.artifact.startswith((_TOO_FEW, _COLLAPSED)):
+            covariance = seen.values @ seen.values.swapaxes(1, 2) / seen.values.shape[2]
+            self._baseline.learn(seen.levels, used, covariance)
+            if not (seen.artifact or seen.use.rows):
+                self._repair.learn(covariance)
+        self._count_rejections(seen.artifact, end_s, length_s)
+
+    def _used(self, use: Use) -> np.ndarray:
+        used = np.ones(len(self._names), bool)
+        if use.rows:
+            used[list(use.rows)] = False
+        return used
+
+    def _fault(self, window: Window, use: Use, used: np.ndarray, levels: Array) -> str:
+        if use.too_few:
+            return _TOO_FEW
+        if window.emg_active:
+            return _MOUTH
+        if not self._enabled:
+            return ""
+        if fault := self._baseline.judge(levels, used, use.allowance):
+            return fault
+        tail = window.raw.samples[:, -max(2, round(_TAIL_S * window.raw.rate_hz)) :]
+        return _COLLAPSED if self._limits.collapsed(tail)[used].all() else ""
+
+    def _count_rejections(self, cause: str, end_s: float, length_s: float) -> None:
+        complaints = self.electrodes.complaints
+        if not cause or cause == _TOO_FEW:  # which has an alarm of its own
+            self._rejected = 0
+            complaints.pop(self, None)
+            return
+        if not self._rejected or end_s < self._rejected_since_s:
+            self._rejected_since_s = end_s - length_s
+        self._rejected += 1
+        lasted_s = end_s - self._rejected_since_s
+        if self._rejected < _ALARM_WINDOWS or lasted_s < _ALARM_S:
+            return
+        is_due = self._rejected >= RECENT_WINDOWS and lasted_s >= _RENEW_S
+        if is_due and not cause.startswith((_MOUTH, _COLLAPSED, "flat")) and self._baseline.renew():
+            log.warning(
+                "The signal has changed for good (%s), but it is usable in the decoder's bands. "
+                "It is judged against its new level from now on.",
+                cause,
+            )
+            self._rejected = 0
+            complaints.pop(self, None)
+            return
+        text = f"Several trials in a row were rejected: {cause}. {_advice(cause)}"
+        if not complaints:
+            log.warning("%s", text)
+        complaints[self] = text
+
+
+def _advice(cause: str) -> str:
+    if cause == _MOUTH:
+        return "Ask the participant to keep the mouth still."
+    if cause == _COLLAPSED or cause.endswith("most electrodes"):
+        return (
+            "Check the ground, the reference and the cables, and that the participant is relaxed."
+        )
+    return "Check that electrode, or drop it."
