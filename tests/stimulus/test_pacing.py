@@ -55,3 +55,25 @@ def test_waiting_for_an_answer_is_not_counted_as_dropped_frames():
     screen.pacer.hold(screen.time + 0.05, lambda: False)
     screen.pacer.hold(math.inf, lambda: screen.time > 10)
     assert screen.pacer.flip()[1] == 0
+
+
+@pytest.mark.parametrize("refresh_hz", [60, 144])
+def test_an_animation_draws_every_frame_as_late_as_is_safe(refresh_hz):
+    screen, leads = SimulatedScreen(refresh_hz, 0.002), []
+
+    def frame():
+        leads.append(-screen.time + screen.pacer.repaint())
+
+    start, _ = screen.pacer.flip()
+    screen.pacer.animate(start + 1, lambda: False, frame)
+    end, dropped = screen.pacer.flip()
+    assert (end - start, dropped, len(leads)) == (pytest.approx(1), 0, refresh_hz - 1)
+    # So news waits a frame and a half at most.
+    assert max(leads) == pytest.approx(0.5 / refresh_hz)
+
+
+def test_an_animation_that_is_slow_to_draw_starts_earlier():
+    screen = SimulatedScreen(60, 0.002)
+    screen.drawing_s = 0.011
+    screen.pacer.animate(screen.time + 5, lambda: False, screen.pacer.repaint)
+    assert screen.pacer.flip()[1] == 1

@@ -11,16 +11,19 @@ import sys
 import time
 import uuid
 from contextlib import closing, suppress
-from pathlib import Path
 
 import psutil
 import pylsl
 import pytest
 
+from drivers.children import ask_to_stop
 from drivers.errors import InputError
 from drivers.mocks.virtual_port import VirtualSerialPort
+from drivers.parts import registry
+from stimulus.evidence import Evidence
 from stimulus.job import Job
 from stimulus.supervisor import StimulusProcess, check_available
+from tests import signals
 
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("psychopy"), reason="needs PsychoPy")
 
@@ -33,6 +36,25 @@ def watch(event, arguments):
         raise OSError("no network in this test")
 sys.addaudithook(watch)
 open(__file__ + ".calls", "a").close()
+"""
+
+STUCK_DISPLAY = """\
+from stimulus.displays.base import Display
+class Stuck(Display):
+    name = "stuck"
+    def draw(self, frame, canvas):
+        canvas.polygon([(0, 0), (0.2, 0.2), (0.1, 0), (0.2, -0.2)], "blue")
+        while frame.levels["left"] > 1:
+            pass
+"""
+
+BUTTON = """\
+from PyQt5.QtWidgets import QApplication, QPushButton
+app = QApplication(["console", "-platform", "xcb"])
+button = QPushButton("Start", clicked=app.quit)
+button.setGeometry(0, 0, 100, 100)
+button.show()
+app.exec()
 """
 
 
@@ -187,30 +209,21 @@ def test_an_unplugged_port_is_a_warning_and_a_killed_process_leaves_its_log(
     assert "no screen 3" in warnings and "No program reads the LSL markers" in warnings
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_the_command_leaves_no_orphan_however_it_ends(display, tmp_path, port, how):
-    settings = ["protocol.time_scale=0.1", f"triggers.serial='{port.name}'", "triggers.settle_s=0"]
+@pytest.mark.parametrize("how", [ask_to_stop, subprocess.Popen.kill])
+def test_the_command_leaves_no_orphan_however_it_ends(display, tmp_path, port, spawn, how):
+    settings = ["protocol.time_scale=0.02", f"triggers.serial='{port.name}'", "triggers.settle_s=0"]
     arguments = ["stimulus", "--log", str(tmp_path / "log.tsv"), *(f"--set={s}" for s in settings)]
-    with psutil.Popen(
-        [sys.executable, "-m", "bci_online", *arguments],
-        cwd=Path(__file__).parents[2],
-        stdout=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as command:
-        try:
-            assert "160 trials" in command.stdout.readline()
-            assert "Trial 1 of 160" in command.stdout.readline()
-            (child,) = command.children()
-        finally:
-            command.send_signal(how)
-        if how == signal.SIGINT:
-            assert "Stopped" in command.stdout.read() and command.wait() == 0
-    deadline = time.perf_counter() + 60
-    with suppress(psutil.NoSuchProcess):
-        while child.status() != psutil.STATUS_ZOMBIE:
-            assert time.perf_counter() < deadline
-            time.sleep(0.05)
+    command = spawn(*arguments, stderr=subprocess.DEVNULL)
+    assert "160 trials" in command.stdout.readline()
+    assert "Trial 1 of 160" in command.stdout.readline()
+    children = psutil.Process(command.pid).children(recursive=True)
+    how(command)
+    if how is ask_to_stop:
+        assert "Stopped" in command.stdout.read() and command.wait() == 0
+    assert children
+    for child in children:
+        with suppress(psutil.NoSuchProcess):
+            signals.wait_for(lambda child=child: child.status() == psutil.STATUS_ZOMBIE)
 
 
 def test_trouble_in_the_process_is_raised_with_its_own_message(display, make_job, tmp_path):
@@ -246,3 +259,98 @@ def test_codes_that_a_port_cannot_carry_in_time_are_refused(make_job, port):
 def test_a_missing_display_is_found_without_starting_anything(monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     assert "no display" in check_available()
+
+
+def test_a_lost_signal_pauses_at_once_and_a_reopened_window_goes_on(display, make_job, tmp_path):
+    def cued():
+        return [(report.trial, report.code) for report in reports if report.is_cue]
+
+    protocol = {"time_scale": 0.02, "beeps": True}
+    job, reports, halted = make_job(protocol=protocol, n_trials=3, window_end_s=600), [], []
+    with StimulusProcess(job) as process:
+        process.on_pausing = lambda: halted.append(True)
+        inlet = marker_inlet(job.marker_source_id)
+        process.begin()
+        wait_for(process, reports, lambda report: report.is_cue)
+        process.pause("signal")
+        wait_for(process, reports, lambda report: report.kind == "paused")
+        process.resume()
+        wait_for(process, reports, lambda report: report.is_cue)
+        psutil.Process(process.pid).kill()
+        wait_for(process, reports, lambda report: report.kind == "died")
+    assert halted and process.geometry.width > 0
+    inlet.close_stream()
+    with process.reopened(tmp_path / "second.tsv") as second:
+        inlet = marker_inlet(job.marker_source_id)
+        second.begin()
+        wait_for(second, reports, lambda report: report.is_cue)
+    assert cued() == [(s.trial, s.code) for s in process.schedule.steps if s.role == "cue"]
+
+
+def test_a_display_follows_the_evidence_and_its_hang_costs_no_trial(display, make_job, tmp_path):
+    (tmp_path / "stuck.py").write_text(STUCK_DISPLAY, encoding="utf-8")
+    registry.add_files([tmp_path / "stuck.py"])
+    source_id, reports = uuid.uuid4().hex, []
+    info = pylsl.StreamInfo("evidence", "Evidence", 1, 0, "string", f"{source_id}-evidence")
+    outlet = pylsl.StreamOutlet(info)
+    job = make_job(
+        n_trials=3,
+        show_feedback=True,
+        feedback={"display": "stuck"},
+        decisions_source_id=source_id,
+        timeout_s=600,
+        start_s=0,
+    )
+
+    def send(cue, left, outcome=None, reached=None):
+        evidence = Evidence(
+            time_s=cue.trial,
+            values={"left": left, "right": 1 - left},
+            thresholds={"left": 0.7, "right": 0.7},
+            since_cue_s=pylsl.local_clock() - cue.lsl_time,
+            outcome=outcome,
+            reached=reached,
+        )
+        outlet.push_sample([evidence.model_dump_json()])
+
+    def has_hung():
+        send(cue, 0.9)
+        reports.extend(process.poll())
+        return any("'stuck' failed" in report.text for report in reports)
+
+    with StimulusProcess(job) as process:
+        inlet = marker_inlet(job.marker_source_id)
+        assert outlet.wait_for_consumers(60)
+        process.begin()
+        for outcome in ("hit", "timeout", "miss"):
+            cue = wait_for(process, reports, lambda report: report.is_cue)
+            name, other = ("left", "right")[:: 1 if cue.code == 1 else -1]
+            if outcome == "timeout":
+                signals.wait_for(has_hung)
+            send(cue, 0.5, outcome, {"hit": name, "miss": other}.get(outcome))
+        wait_for(process, reports, lambda report: report.kind == "finished")
+    inlet.close_stream()
+    shown = [row["response"] for row in rows(job.log_path) if row["phase"] in ("feedback", "score")]
+    assert shown == ["hit", "timeout", "miss", "1 of 3"]
+
+
+@pytest.mark.skipif(
+    not (shutil.which("xdotool") and shutil.which("import")), reason="needs X tools"
+)
+def test_on_one_screen_an_alarm_is_seen_and_a_click_reaches_the_console(display, make_job):
+    def top_edge():
+        command = ["import", "-window", "root", "-crop", "1x1+5+5", "-depth", "8", "rgb:-"]
+        return subprocess.run(command, check=True, capture_output=True).stdout.hex()
+
+    with StimulusProcess(make_job(display={})) as process:
+        process.alarm("NO SIGNAL")
+        signals.wait_for(lambda: top_edge() == "c62828")
+        process.alarm(None)
+        signals.wait_for(lambda: top_edge() == "303030")
+        with subprocess.Popen([sys.executable, "-c", BUTTON]) as console:
+            try:
+                click = ["xdotool", "mousemove", "50", "50", "click", "1"]
+                signals.wait_for(lambda: subprocess.call(click) or console.poll() == 0, 60)
+            finally:
+                console.kill()
+        assert console.returncode == 0
