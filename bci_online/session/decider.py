@@ -54,6 +54,7 @@ def make_electrodes(model: Model, config: Config, absent: Sequence[str] = ()) ->
         absent=absent,
         # What calibration excluded may still be read, as the reference.
         excluded=set(config.signal.exclude) - set(model.config.signal.exclude),
+        foreign=not model.calibration.recordings,
         automatic=config.artifacts.drop_electrodes,
     )
 

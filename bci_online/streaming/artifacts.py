@@ -16,7 +16,7 @@ RANGE, STEP, FLAT = range(3)
 _COMMON_MODE_CHANNELS = 8  # with fewer, the mean over channels is mostly their own signal
 FLAT_SHARE = 0.9
 LEAST_MARGIN = np.log(3)
-_COLLAPSED_UV = 2.5  # from peak to peak: an amplifier's own noise, and no EEG
+_COLLAPSED_UV = 2.2  # from peak to peak: an amplifier's own noise, and no EEG
 _FAILING_SHARE = 0.2  # of the calibration's trials; a smaller loss costs less than the electrode
 _NOISY = np.log(5)
 

@@ -30,11 +30,17 @@ class Baseline:
     has become much quieter, they are the median of the latest usable ones. Noise in the decoder's
     bands is not usable, so it never becomes normal. `covariance` is the calibration's, (bands,
     channels, channels), or None where the decoder's input says nothing about amplitude.
+    If the limits are `foreign`, from other people and another amplifier, the quietest stretch of
+    today takes the calibration's place, and only the margins are kept.
     """
 
-    def __init__(self, limits: Limits, names: Sequence[str], covariance: Array | None) -> None:
+    def __init__(
+        self, limits: Limits, names: Sequence[str], covariance: Array | None, *, foreign: bool
+    ) -> None:
         self._limits, self._names, self._covariance = limits, names, covariance
         self._ceiling = limits.usual + limits.margin
+        self._foreign, self._calibrated = foreign, limits.usual
+        self._covariances: deque[Array] = deque(maxlen=RECENT_WINDOWS if foreign else 0)
         self._today: Array | None = None
         self._first: list[Array] = []
         self._recent: deque[Array] = deque(maxlen=RECENT_WINDOWS)  # of the usable ones
@@ -47,7 +53,8 @@ class Baseline:
         excess = (levels - self._ceiling - allowance) * used
         if excess.max() > 0:
             kind, row = divmod(int(excess.argmax()), excess.shape[1])
-            most = (excess[kind] > 0).sum() > max(2, used.sum() / 2)
+            alike = excess[kind] > max(0, excess[kind, row] - np.log(3))
+            most = alike.sum() > max(2, used.sum() / 2)
             return f"{_MEASURES[kind]} on {'most electrodes' if most else self._names[row]}"
         if self._today is not None and ((self._today - levels)[STEP] > _COLLAPSE)[used].all():
             return "collapsed signal"
@@ -58,7 +65,7 @@ class Baseline:
         alive = present & (levels[FLAT] < FLAT_SHARE)
         if len(self._units) >= _FIRST_WINDOWS[0] or not alive.any():
             return
-        self._units.append(np.median((levels - self._limits.usual)[STEP, alive]))
+        self._units.append(np.median((levels - self._calibrated)[STEP, alive]))
         factor = float(np.exp(np.median(self._units)))
         if len(self._units) == _FIRST_WINDOWS[0] and not 1 / _UNIT_FACTOR < factor < _UNIT_FACTOR:
             raise InputError(
@@ -75,6 +82,8 @@ class Baseline:
         self._usable_run += 1
         levels = np.where(used, levels, self._limits.usual if self._today is None else self._today)
         self._recent.append(levels)
+        if self._foreign:
+            self._adopt(covariance)
         if not self._following and len(self._first) < _FIRST_WINDOWS[-1]:
             self._first.append(levels)
             if len(self._first) in _FIRST_WINDOWS:
@@ -94,6 +103,18 @@ class Baseline:
         self._following = True
         self._settle(self._recent)
         return True
+
+    def _adopt(self, covariance: Array) -> None:
+        """Let the latest windows stand for the calibration, if first or far quieter."""
+        self._covariances.append(covariance)
+        if len(self._recent) < _FIRST_WINDOWS[0]:
+            return
+        latest = np.median(self._recent, axis=0)
+        if self._today is None or np.median((self._limits.usual - latest)[STEP]) > _QUIETER:
+            self._limits = self._limits._replace(usual=latest)
+            self._following |= self._today is not None
+            if self._covariance is not None:
+                self._covariance = np.mean(self._covariances, axis=0)
 
     def _settle(self, windows: Sequence[Array]) -> None:
         self._today = np.median(windows, axis=0)

@@ -58,6 +58,7 @@ class Electrodes:
 
     Everything follows from the samples and the recorded actions, so a replay does the same.
     `window_s` is the longest window, which must be clean throughout before an electrode returns.
+    `foreign` limits come from other people and another amplifier, so their scale says nothing.
     """
 
     def __init__(
@@ -69,7 +70,9 @@ class Electrodes:
         absent: Iterable[str] = (),
         excluded: Iterable[str] = (),
         automatic: bool = True,
+        foreign: bool = False,
     ) -> None:
+        self.foreign = foreign
         self.changes: deque[Change] = deque(maxlen=4096)  # for the caller to take
         self.complaints: dict[object, str] = {}  # each judge's standing alarm
         self._names, self._limits, self._automatic = tuple(names), limits, automatic
@@ -161,7 +164,8 @@ class Electrodes:
         levels = measure(second.samples, common)
         rise = (levels - self._limits.usual - self._allowance)[:FLAT]
         ranked = np.sort(rise[:, common if peers is None else peers], axis=1)
-        shared = ranked[:, (ranked.shape[1] - 1) // 2, None].clip(0)
+        shared = ranked[:, (ranked.shape[1] - 1) // 2, None]
+        shared = shared if self.foreign else shared.clip(0)
         # A wide margin shows an electrode that the eyes or muscles reached at calibration too.
         leeway = self._limits.margin[:FLAT] - LEAST_MARGIN
         return rise - shared - leeway, levels[FLAT] >= FLAT_SHARE

@@ -51,7 +51,12 @@ class Judge:
         self.electrodes = electrodes
         self._limits, self._enabled = limits, enabled
         self._names, self._n_channels = plan.inputs, len(plan.channels)
-        self._baseline = Baseline(limits, self._names, None if plan.standardise else covariance)
+        self._baseline = Baseline(
+            limits,
+            self._names,
+            None if plan.standardise else covariance,
+            foreign=electrodes.foreign,
+        )
         self._repair = Repair(plan, covariance)
         self._last: tuple[Window, Seen] | None = None
         self._learned_s = self._rejected_since_s = -math.inf
