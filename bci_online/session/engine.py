@@ -128,6 +128,11 @@ class Engine:
         return self._electrodes.now.out
 
     @property
+    def adaptation_failure(self) -> str:
+        """Why the adaptation was given up, or an empty string."""
+        return self._decider.failure
+
+    @property
     def alarms(self) -> tuple[str, ...]:
         """What needs the operator now, worst first."""
         hung = time.perf_counter() - self._busy_since_s > _HUNG_S
