@@ -8,6 +8,8 @@ import typer
 
 from drivers.errors import InputError
 
+_MODEL_HELP = "A model file from calibrate, or starter for left or right hand with no calibration."
+
 ConfigOption = Annotated[
     str | None,
     typer.Option("--config", metavar="C", help="A preset's name or a TOML file."),
@@ -19,8 +21,13 @@ SetOption = Annotated[
 OutOption = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="A new or empty folder for the results.")
 ]
-ModelOption = Annotated[
-    Path, typer.Option("--model", metavar="MODEL", help="A model file from calibrate.")
+ModelOption = Annotated[Path, typer.Option("--model", metavar="MODEL", help=_MODEL_HELP)]
+OptionalModelOption = Annotated[
+    Path | None, typer.Option("--model", metavar="MODEL", help=_MODEL_HELP)
+]
+ResumeOption = Annotated[
+    Path | None,
+    typer.Option("--resume", metavar="DIR", help="Go on with the interrupted session in DIR."),
 ]
 HeadlessOption = Annotated[
     bool, typer.Option("--headless", help="Show the status in the terminal, not in a window.")

@@ -1,4 +1,4 @@
-"""The session's log. Threads only append to memory; the supervisor does the writing."""
+"""The session's log. Threads only append to memory; the clerk does the writing."""
 
 import logging
 from collections import deque
@@ -43,14 +43,17 @@ class Journal(logging.Handler):
         self.drain()
 
     def emit(self, record: logging.LogRecord) -> None:
+        number = self.recent[-1].number + 1 if self.recent else 1
+        self.recent.append(Note(number, record.levelno, record.getMessage()))
         self._waiting.append(record)
 
+    def keep(self, warning: str) -> None:
+        """Put in the file a warning that the operator has already been given."""
+        self._waiting.append(logging.LogRecord("", logging.WARNING, "", 0, warning, None, None))
+
     def drain(self) -> None:
-        """Write what has been logged since the last call, and add it to `recent`."""
+        """Write what has been logged since the last call."""
         records = [self._waiting.popleft() for _ in range(len(self._waiting))]
-        for record in records:
-            number = self.recent[-1].number + 1 if self.recent else 1
-            self.recent.append(Note(number, record.levelno, record.getMessage()))
         if records and self._path:
             # A full disk is the recorder's to report.
             with (

@@ -1,60 +1,64 @@
 """The jobs that read an amplifier: a session, a calibration run, and watching the signal."""
 
 import logging
-import secrets
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
-from bci_online.config.load import ConfigLike, load_config
+from bci_online.config.load import ConfigLike, as_table, load_config
 from bci_online.config.schema import Config
-from bci_online.config.trained import session_config
-from bci_online.decoding.kinds import KINDS
-from bci_online.session.calibration import calibrate
-from bci_online.session.engine import Engine
-from bci_online.session.outputs import Outputs
-from bci_online.session.runtime import Session, View
-from bci_online.session.stimulus_job import stimulus_job
+from bci_online.session.calibration import calibrate, check_trainable
+from bci_online.session.listener import Listener, OnDecision
+from bci_online.session.resumption import Resumption
+from bci_online.session.rig import Rig, connected, interruptible
+from bci_online.session.runtime import Session
 from bci_online.session.summary import Summary
-from bci_online.session.trials import make_cutter
+from bci_online.session.viewer import View
 from bci_online.storage.folder import check_folder, check_new_file
-from bci_online.storage.model import Model, load_model
-from bci_online.storage.session_folder import SessionFolder
-from bci_online.streaming.plan import make_plan
+from bci_online.storage.lock import hold
+from bci_online.storage.model import Model
+from bci_online.storage.session_folder import Order, SessionFolder
+from bci_online.storage.starter import open_model
 from drivers.errors import InputError, RunError
-from drivers.live.source import open_source
-from drivers.source import Source
-from stimulus.job import MARKER_STREAM_NAME
-from stimulus.supervisor import StimulusProcess
+from drivers.source import StreamInfo
 
 log = logging.getLogger(__name__)
 
 
 def run(
-    model: Path | str,
-    out: Path | str,
+    model: Path | str | None = None,
+    out: Path | str | None = None,
     config: ConfigLike | None = None,
     *,
     overrides: Sequence[str] | None = (),
     trials: int | None = None,
     stimulus: bool = True,
     view: View | None = None,
+    on_decision: OnDecision | None = None,
+    resume: Path | str | None = None,
 ) -> Summary:
-    """Run a live session and return its summary. Without `stimulus`, cues come from elsewhere."""
-    out = check_folder(out)
-    trained = load_model(model)
-    settings = session_config(trained.config, trained.plan, config, overrides)
-    with ExitStack() as stack:
-        outputs = Outputs(settings, trained.classes, lsl=True, command=True)
-        stack.callback(outputs.close)
-        source, cues = stack.enter_context(
-            _rig(settings, out, trials, stimulus=stimulus, decisions_source_id=outputs.source_id)
-        )
-        engine = Engine(trained, settings, source.info, outputs, max_trials=trials)
-        folder = SessionFolder.create(out, "run", settings, source.info, model=Path(model))
-        return Session(
-            "run", source, settings, folder=folder, engine=engine, stimulus=cues, trials=trials
-        ).run(view)
+    """Run a live session, or `resume` the one in a folder, and return its summary.
+
+    Without `stimulus`, cues come from elsewhere. `on_decision` gets each row of trials.tsv.
+    """
+    _check_trials(trials)
+    if resume is not None:
+        with interruptible(), Listener(on_decision) as listener, Resumption(resume) as past:
+            past.expect("run", model=model, out=out)
+            return past.go_on(config, overrides, trials, stimulus, view, listener.hear)
+    if model is None or out is None:
+        raise InputError("Give --model and --out for a new session, or --resume for an old one.")
+    with interruptible(), Listener(on_decision) as listener:
+        check_folder(out, _mend_for(out))
+        trained = open_model(model)
+        settings = trained.session_config(config, overrides)
+        name = str(Path(model).absolute()) if Path(model).is_file() else str(model)
+        order = Order(kind="run", model=name, trials=trials, stimulus=stimulus)
+        with _reserved(Path(out), order, settings) as folder:
+            rig = Rig(folder, order, settings, view, listener.hear)
+            with rig.outputs() as outputs:
+                return rig.decode(trained, outputs)
 
 
 def calibration_folder(model: Path | str) -> Path:
@@ -70,72 +74,78 @@ def calibrate_live(
     trials: int | None = None,
     stimulus: bool = True,
     view: View | None = None,
+    resume: Path | str | None = None,
 ) -> Model:
-    """Cue, record and train. The recording stays in `<model name>-calibration` whatever happens."""
-    settings = load_config(config, overrides)
+    """Cue, record and train. The recording stays in `<model name>-calibration` whatever happens.
+
+    With `resume`, the calibration run in that folder goes on, and all its parts are trained on.
+    """
+    _check_trials(trials)
     check_new_file(out)
-    place = check_folder(calibration_folder(out), "Move it away, or give --out another name.")
-    kind = KINDS[settings.decoder.kind]
-    with _rig(settings, place, trials, stimulus=stimulus) as (source, cues):
-        # Whatever would stop the training is better found before the participant has worked.
-        plan = make_plan(settings.signal, kind, source.info)
-        make_cutter(source.info, plan, settings, tuple(settings.events.classes))
-        window_s = settings.trial.window[1] - settings.trial.window[0]
-        kind.build(settings.decoder, plan.rate).check(plan.samples(window_s))
-        folder = SessionFolder.create(place, "calibration", settings, source.info)
-        session = Session(
-            "calibration", source, settings, folder=folder, stimulus=cues, trials=trials
-        )
-        with _recording_is_safe(folder, out):
-            session.run(view)
+    if resume is not None:
+        with interruptible(), Resumption(resume) as past:
+            past.expect("calibration")
+            folder = past.folder
+            with _recording_is_safe(folder, out, RunError):
+                past.go_on(config, overrides, trials, stimulus, view)
+        settings = folder.config(folder.n_parts)
+    else:
+        settings = load_config(config, overrides)
+        place = calibration_folder(out)
+        check_folder(place, _mend_for(place, "Move it away, or give --out another name."))
+        folder, check = SessionFolder(place), partial(check_trainable, settings)
+        with _recording_is_safe(folder, out, Exception):
+            record_cues(
+                settings, place, trials=trials, stimulus=stimulus, view=view, check=check, model=out
+            )
     log.info("Training on %s.", folder.recording())
-    with _recording_is_safe(folder, out):
+    with _recording_is_safe(folder, out, Exception):
         return calibrate(folder.recording(), settings, out)
+
+
+def record_cues(
+    config: Config,
+    out: Path,
+    *,
+    trials: int | None,
+    view: View | None,
+    check: Callable[[StreamInfo], None],
+    stimulus: bool = True,
+    model: Path | str = "",
+) -> SessionFolder:
+    """Cue and record without decoding, once `check` has passed the stream."""
+    order = Order(kind="calibration", model=Path(model).name, trials=trials, stimulus=stimulus)
+    with interruptible(), _reserved(out, order, config) as folder:
+        Rig(folder, order, config, view).record(check)
+    return folder
 
 
 def monitor(config: ConfigLike | None, view: View, *, overrides: Sequence[str] | None = ()) -> None:
     """Show the signal without recording it, for fitting the cap."""
     settings = load_config(config, overrides)
-    with closing(open_source(settings.source)) as source:
+    with interruptible(), connected(settings) as source:
         Session("monitor", source, settings).run(view)
 
 
-@contextmanager
-def _rig(
-    config: Config,
-    folder: Path,
-    trials: int | None,
-    *,
-    stimulus: bool,
-    decisions_source_id: str | None = None,
-) -> Iterator[tuple[Source, StimulusProcess | None]]:
-    """Open the stimulus, then the source: ActiView would not wait unread while a window opens."""
+def _check_trials(trials: int | None) -> None:
     if trials is not None and trials < 1:
         raise InputError(f"The number of trials is {trials}. Give 1 or more.")
-    with ExitStack() as stack:
-        stack.enter_context(_reserved(folder))
-        process = marker_source_id = None
-        if stimulus:
-            marker_source_id = f"{MARKER_STREAM_NAME}-{secrets.token_hex(4)}"
-            job = stimulus_job(
-                config,
-                folder / "stimulus.tsv",
-                trials=trials,
-                feedback=decisions_source_id is not None,
-                marker_source_id=marker_source_id,
-                decisions_source_id=decisions_source_id,
-            )
-            process = stack.enter_context(StimulusProcess(job))
-        source = open_source(config.source, marker_source_id=marker_source_id)
-        yield stack.enter_context(closing(source)), process
+
+
+def _mend_for(path: Path | str, mend: str = "Give --out a new or empty folder.") -> str:
+    if SessionFolder(Path(path)).can_resume():
+        return f'{mend} To go on with its session: bci-online run --resume "{path}"'
+    return mend
 
 
 @contextmanager
-def _reserved(path: Path) -> Iterator[None]:
+def _reserved(path: Path, order: Order, config: Config) -> Iterator[SessionFolder]:
     """Keep a second session out of the folder. A failure before any signal leaves it free."""
     folder = SessionFolder.reserve(path)
     try:
-        yield
+        with hold(folder.path):
+            folder.write_order(order.model_copy(update={"config": as_table(config)}))
+            yield folder
     except BaseException:
         if not folder.has_recorded():
             folder.discard()
@@ -143,15 +153,19 @@ def _reserved(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _recording_is_safe(folder: SessionFolder, model: Path | str) -> Iterator[None]:
+def _recording_is_safe(
+    folder: SessionFolder, model: Path | str, failures: type[Exception]
+) -> Iterator[None]:
     """Add to a failure's message where the recording is, and how to train from it."""
     try:
         yield
-    except Exception as error:
-        if not folder.has_recorded():
+    except failures as error:
+        if not any(map(folder.has_recorded, range(1, folder.n_parts + 1))):
             raise
         kind = InputError if isinstance(error, InputError) else RunError
+        more = f' To record the rest: bci-online run --resume "{folder.path}"'
         raise kind(
             f"{error} The recording is kept. To train from it: bci-online calibrate "
             f'"{folder.recording()}" --config "{folder.path / "config.toml"}" --out "{model}"'
+            f"{more if folder.can_resume() else ''}"
         ) from error

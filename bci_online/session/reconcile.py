@@ -2,9 +2,8 @@
 
 import logging
 from collections import deque
-from pathlib import Path
 
-from bci_online.storage.tables import TableWriter
+from bci_online.session.clerk import Clerk, Table
 from bci_online.streaming.events import Event
 
 log = logging.getLogger(__name__)
@@ -20,14 +19,14 @@ class Reconciler:
     how a stimulus on another computer shows that it is wired to the amplifier.
     """
 
-    def __init__(self, rate_hz: float, path: Path | None, *, expected: bool) -> None:
+    def __init__(self, rate_hz: float, clerk: Clerk | None, *, expected: bool) -> None:
         self.lost = 0
         self._rate_hz = rate_hz
-        self._path = path
+        self._clerk = clerk
         self._expected = expected
         self._markers: deque[Event] = deque(maxlen=1024)
         self._pulses: deque[Event] = deque(maxlen=1024)
-        self._table: TableWriter | None = None
+        self._table: Table | None = None
 
     def add(self, event: Event) -> None:
         if event.key.isdecimal():
@@ -55,11 +54,11 @@ class Reconciler:
 
     def finish(self, position: int) -> None:
         self.judge(position, final=True)
-        if self._table:
-            self._table.close()
 
     def _record(self, marker: Event, pulse: Event | None) -> None:
-        if self._path:
-            self._table = self._table or TableWriter(self._path, ("code", "sent", "delay_ms"))
+        if self._clerk:
+            self._table = self._table or self._clerk.table(
+                "triggers.tsv", ("code", "sent", "delay_ms")
+            )
             delay_ms = pulse and round(1e3 * (pulse.sample - marker.sample) / self._rate_hz, 3)
             self._table.write((marker.key, round(marker.sample / self._rate_hz, 6), delay_ms))

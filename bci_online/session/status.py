@@ -1,9 +1,12 @@
 """What a view is shown of a running session."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from drivers.biosemi.status import AmplifierState
+
+if TYPE_CHECKING:
+    from bci_online.session.outputs import DeviceState
 
 State = Literal["waiting", "running", "paused", "ended"]
 PauseReason = Literal["operator", "signal", "cue window"]
@@ -34,7 +37,7 @@ class SessionStatus:
     alarms: tuple[str, ...] = ()  # all that is wrong now, the worst first
     pause_reason: PauseReason | None = None
     electrodes: dict[str, str] = field(default_factory=dict)  # those out of use, and why
-    device: Any = None
+    device: "DeviceState | None" = None  # None without a decoder
     thresholds: dict[str, float] = field(default_factory=dict)  # empty where none can be moved
     cue_window: WindowState | None = None  # None where the cues come from elsewhere
     simulated: bool = False

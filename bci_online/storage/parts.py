@@ -2,7 +2,7 @@
 
 import bisect
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate
@@ -11,22 +11,26 @@ from pathlib import Path
 import numpy as np
 
 from bci_online.storage.session_folder import SessionFolder
-from bci_online.streaming.actions import Action, action_of, from_outside
+from bci_online.streaming.actions import Action, action_of, from_outside, join_gap
 from drivers.channels import stored_label
 from drivers.errors import InputError
 from drivers.files.bdf_format import MISSING_UV
 from drivers.files.recording import read_recording
 from drivers.files.recording_file import RecordingFile
 from drivers.source import Marker, Samples, StatusWords, StreamInfo
+from drivers.source_settings import SourceSettings
 
 Recordings = Path | str | Sequence[Path | str]
+IsCue = Callable[[str], bool]
 
 _PART_NAME = re.compile(r"eeg(_\d+)?\.bdf")
 
 
-def read_session(recordings: Recordings) -> RecordingFile:
+def read_session(
+    recordings: Recordings, source: SourceSettings | None = None, is_cue: IsCue | None = None
+) -> RecordingFile:
     """Open recordings and session folders as one recording, end to end."""
-    return join([read_part(path) for path in files_of(recordings)])
+    return join([read_part(path, source, is_cue) for path in files_of(recordings)])
 
 
 def files_of(recordings: Recordings) -> list[Path]:
@@ -50,9 +54,11 @@ def folder_of(recording: Path) -> SessionFolder | None:
     return None
 
 
-def read_part(path: Path) -> RecordingFile:
+def read_part(
+    path: Path, source: SourceSettings | None = None, is_cue: IsCue | None = None
+) -> RecordingFile:
     """Open one file. Only the recorder's own format can hold a session's actions."""
-    file = read_recording(path)
+    file = read_recording(path, source, is_cue)
     if path.suffix.lower() == ".bdf":
         return file
     return replace(file, markers=list(map(from_outside, file.markers)))
@@ -78,7 +84,7 @@ def join(files: Sequence[RecordingFile]) -> RecordingFile:
         markers += [marker._replace(sample=max(marker.sample, 0) + start) for marker in own]
         gaps |= {sample + start: lost for sample, lost in file.gaps.items()}
         if start:
-            gaps.setdefault(start, 1)
+            gaps[start] = join_gap(first.info.rate_hz)
 
     def read(start: int, stop: int) -> tuple[Samples, StatusWords | None]:
         data, status = [], []
@@ -90,8 +96,17 @@ def join(files: Sequence[RecordingFile]) -> RecordingFile:
         return np.hstack(data), np.hstack(status) if has_status else None
 
     name = f"{first.info.name} and {len(files) - 1} more"
-    info = replace(first.info, name=name, has_status=has_status, n_samples=total)
+    simulated = any(file.info.simulated for file in files)
+    info = replace(
+        first.info, name=name, has_status=has_status, n_samples=total, simulated=simulated
+    )
     return replace(first, info=info, markers=markers, gaps=gaps, read=read)
+
+
+def losses(file: RecordingFile) -> dict[int, int]:
+    """Return the gaps of a recording, without the joins between its parts."""
+    joins = {a.sample for a in filter(None, map(action_of, file.markers)) if a.name == "part"}
+    return {sample: lost for sample, lost in file.gaps.items() if sample not in joins}
 
 
 def rows_of(first: StreamInfo, later: StreamInfo) -> list[int] | None:

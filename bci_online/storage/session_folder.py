@@ -8,7 +8,7 @@ import os
 import platform
 import secrets
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from bci_online.config.load import as_toml, stored_config
 from bci_online.config.schema import Config
@@ -37,8 +37,10 @@ FORMAT_VERSION = 1
 
 TRIAL_COLUMNS = (
     *("trial", "onset", "cue", "decoded", "feedback", "confidence", "status", "latency_ms"),
-    *("unadapted", "support", "artifact"),
+    *("unadapted", "support", "artifact", "samples_lost", "without", "recentred"),
 )
+_OUR_SUFFIXES = (".json", ".jsonl", ".toml", ".bci", ".bdf", ".tsv", ".log", ".draft", ".tail")
+_SUMMARY_BYTES = 1 << 14
 _PACKAGES = (
     "bci-online",
     "numpy",
@@ -75,7 +77,7 @@ class Description(Settings):
     fingerprints: tuple[str, ...] = ()  # of those files
     simulated: bool = False
     participant: str | None = None
-    model: str | None = None  # as the operator named it
+    model: str | None = None  # "starter" or a file's name; for a calibration, the one to write
     model_participant: str | None = None  # only where the model is someone else's
     trials_planned: int | None = None
     stimulus: bool | None = None  # whether the session showed its own cues
@@ -86,6 +88,17 @@ class Description(Settings):
         if self.visit:
             return self.visit
         return self.recording if self.kind == "replay" else self.started.isoformat()
+
+
+class Order(Settings):
+    """What a live session was asked to do. It is start.json until the first part has begun."""
+
+    format_version: Literal[1] = 1
+    kind: Literal["run", "calibration"]
+    model: str  # to decode with; for a calibration, the name of the one to write
+    trials: int | None = Field(ge=1)
+    stimulus: bool
+    config: dict[str, Any] = Field(default_factory=dict)
 
 
 class TrialRow(Settings):
@@ -104,6 +117,8 @@ class TrialRow(Settings):
     unadapted: str | None
     support: float | None
     artifact: str | None
+    samples_lost: int | None = None
+    without: str | None = None
     recentred: str | None = None
 
 
@@ -169,12 +184,16 @@ class SessionFolder:
                 "trained_on": False,
                 "versions": _versions(),
                 "visit": None if recordings else secrets.token_hex(8),
+                "simulated": info.simulated,
                 "participant": config.participant.id or None,
             }
             | (facts or {})
         )
+        # Room for the summary, which must be able to say that the disk became full.
+        _draft(folder.path / "summary.json").write_bytes(os.urandom(_SUMMARY_BYTES))
         _write_whole(folder.file("config.toml", part), as_toml(config))
         folder.write_json("session.json", description.model_dump(mode="json"), part)
+        (folder.path / "start.json").unlink(missing_ok=True)
         return folder
 
     def file(self, name: str, part: int = 1) -> Path:
@@ -200,11 +219,31 @@ class SessionFolder:
         except (FileNotFoundError, ValueError):  # not begun, or no room even for the header
             return False
 
-    def discard(self) -> None:
-        """Remove what a session wrote before it was refused."""
+    def write_order(self, order: Order) -> None:
+        self.write_json("start.json", order.model_dump(mode="json"))
+
+    def order(self) -> Order:
+        """Return what a live session was asked to do, for it to be resumed."""
+        if not self.n_parts and (document := self._read_json("start.json")):
+            return validated(Order, document, str(self.path / "start.json"))
+        first, last = self.description(), self.description(self.n_parts)
+        if first.kind == "replay":
+            raise InputError(f"{self.path} is a replay, which cannot be resumed. Replay it again.")
+        named = f"{self.path.resolve().name.removesuffix('-calibration')}.bci"
+        had_window = (self.path / "stimulus.json").exists()
+        return Order(
+            kind=first.kind,
+            model=first.model or ("model.bci" if first.kind == "run" else named),
+            trials=last.trials_planned,
+            stimulus=had_window if first.stimulus is None else first.stimulus,
+        )
+
+    def discard(self, keep: Sequence[str] = ()) -> None:
+        """Remove what a session wrote before it had any signal."""
         with suppress(OSError):
             for path in self.path.iterdir():
-                path.unlink()
+                if path.suffix in _OUR_SUFFIXES and path.name not in keep:
+                    path.unlink()
             self.path.rmdir()
 
     def is_running(self) -> bool:
@@ -216,10 +255,8 @@ class SessionFolder:
         try:
             summary = self.summary()
             ended_early = summary is None or summary.get("stopped_early") or summary.get("error")
-            return (
-                self.description().kind != "replay" and bool(ended_early) and not self.is_running()
-            )
-        except InputError:
+            return bool(self.order() and ended_early) and not self.is_running()
+        except (InputError, OSError):
             return False
 
     def notes(self) -> str:
@@ -264,15 +301,29 @@ class SessionFolder:
 
     def stimulus_logs(self) -> list[Path]:
         """Return a flip log for each time that the cue window was opened."""
-        return self.series("stimulus.tsv")
+        logs = (path.with_suffix(".tsv") for path in self.series("stimulus.json"))
+        return [path for path in logs if path.exists()]
+
+    def next_stimulus_log(self) -> Path:
+        return self.file("stimulus.tsv", len(self.series("stimulus.json")) + 1)
+
+    def set_aside(self, name: str) -> None:
+        """Keep an earlier part's summary or report under that part's number."""
+        path = self.path / name
+        if path.exists():
+            names = (path.with_stem(f"{path.stem}_{part}") for part in count(self.n_parts))
+            path.rename(next(each for each in names if not each.exists()))
 
     def summary(self) -> dict[str, Any] | None:
         """Return summary.json; a session that crashed has none."""
         return self._read_json("summary.json")
 
+    def rows(self, name: str) -> Iterator[dict[str, str | None]]:
+        """Give the rows of a table, or none if the session did not write it."""
+        return read_table(self.path / name) if (self.path / name).exists() else iter(())
+
     def trials(self) -> list[TrialRow]:
-        path = self.path / "trials.tsv"
-        rows = read_table(path) if path.exists() else ()
+        path, rows = self.path / "trials.tsv", self.rows("trials.tsv")
         return [validated(TrialRow, row, f"row {n} of {path}") for n, row in enumerate(rows, 1)]
 
     def features(self, n_trials: int) -> tuple[np.ndarray, np.ndarray]:
@@ -280,7 +331,7 @@ class SessionFolder:
         path = self.path / "features.tsv"
         table = np.full((n_trials, 0), math.nan)
         try:
-            for row in read_table(path) if path.exists() else ():
+            for row in self.rows(path.name):
                 number, *values = (float(cell or "nan") for cell in row.values())
                 if not table.size:
                     table = np.full((n_trials, len(values)), math.nan)
@@ -293,7 +344,7 @@ class SessionFolder:
 
     def _read_json(self, name: str) -> dict[str, Any] | None:
         path = self.path / name
-        if not path.is_file() or not path.stat().st_size:
+        if not path.is_file() or not path.read_bytes().strip(b"\0"):  # as a power cut leaves it
             return None
         try:
             document = json.loads(path.read_text(encoding="utf-8-sig"))
@@ -305,14 +356,19 @@ class SessionFolder:
         return document
 
 
+def _draft(path: Path) -> Path:
+    return path.with_name(f".{path.name}.draft")
+
+
 def _write_whole(path: Path, text: str) -> None:
     """Write a new file that a kill, a power cut or a full disk leaves whole or absent."""
     if path.exists():
         raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path))
-    draft = path.with_name(f".{path.name}.draft")
+    draft = _draft(path)
     try:
-        with draft.open("w", encoding="utf-8") as file:
+        with draft.open("r+" if draft.exists() else "w", encoding="utf-8") as file:
             file.write(text)
+            file.truncate()
             file.flush()
             os.fsync(file.fileno())
         draft.rename(path)

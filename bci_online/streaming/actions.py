@@ -6,6 +6,7 @@ ends after S, so its effect does not depend on how the samples were chunked.
 
 import bisect
 import json
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -41,6 +42,11 @@ def action_of(marker: Marker) -> Action | None:
 def from_outside(marker: Marker) -> Marker:
     """Keep a marker that the session did not make from passing for an action."""
     return marker._replace(text=marker.text.replace(PREFIX, "bci-online;"))
+
+
+def join_gap(rate_hz: float) -> int:
+    """Return the gap that stands before a `part` action: too long for any window to bridge."""
+    return math.ceil(10 * rate_hz)
 
 
 class ActionQueue:

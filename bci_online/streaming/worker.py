@@ -17,3 +17,5 @@ class Worker(threading.Thread):
             self._job()
         except Exception as error:
             self.error = error
+        except SystemExit as error:  # a lab's part may call sys.exit
+            self.error = RuntimeError(f"it called sys.exit({error.code!r})")

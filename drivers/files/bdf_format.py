@@ -12,6 +12,7 @@ from drivers.source import MICROVOLTS_PER_BIT, ChannelKind, Samples, StatusWords
 DIGITAL_MIN, DIGITAL_MAX = -8388608, 8388576
 MISSING_UV = DIGITAL_MIN * MICROVOLTS_PER_BIT  # BDF has no NaN: the lower rail stands for it
 
+EQUIPMENT, SIMULATED = "bci-online", "simulated"  # words of the header's recording field
 ANNOTATION_LABEL = "BDF Annotations"
 GAP_TEXT = "BAD_gap {lost} samples lost"
 GAP_PATTERN = re.compile(r"BAD_gap (\d{1,15}) samples lost")
@@ -61,6 +62,8 @@ class Layout:
     samples_per_record: list[int]
     sample_bytes: int
     declared_records: int
+    is_ours: bool
+    simulated: bool
 
     @classmethod
     def read(cls, path: Path) -> "Layout":
@@ -78,6 +81,9 @@ class Layout:
             [int(count) for count in fields["samples"]],
             3 if path.suffix.lower() == ".bdf" else 2,
             int(fixed[RECORD_COUNT_AT : RECORD_COUNT_AT + 8].strip(b" \0")),
+            is_ours=EQUIPMENT.encode() in fixed[88:168].split()
+            and ANNOTATION_LABEL in fields["label"],
+            simulated=SIMULATED.encode() in fixed[88:168].split(),
         )
 
     @property
@@ -97,11 +103,22 @@ class Layout:
         """Return the number of whole records, and the bytes left over after them."""
         return divmod(self.path.stat().st_size - self.header_bytes, self.record_bytes)
 
+    def written_records(self) -> int:
+        """Return the whole records, less those that a power cut left as zeros in a file of ours."""
+        records = self.whole_records()[0]
+        while self.is_ours and records > 0 and self._notes(records - 1, 1) != b"+":
+            records -= 1
+        return records
+
     def holds_samples(self) -> bool:
         """Whether a file of ours has a whole record that is not the stand-in."""
-        with self.path.open("rb") as file:
-            file.seek(self.header_bytes + self.sample_bytes * sum(self.samples_per_record[:-1]))
-            return self.whole_records()[0] > 0 and file.read(len(NO_SAMPLES)) != NO_SAMPLES
+        return self.written_records() > 0 and self._notes(0, len(NO_SAMPLES)) != NO_SAMPLES
+
+    def _notes(self, record: int, length: int) -> bytes:
+        before = sum(self.samples_per_record[: self.labels.index(ANNOTATION_LABEL)])
+        with self.path.open("rb", buffering=0) as file:
+            file.seek(self.header_bytes + record * self.record_bytes + self.sample_bytes * before)
+            return file.read(length)
 
     def read_words(self, label: str, start: int, stop: int) -> StatusWords:
         """Read a BDF channel unscaled, with all 24 bits; MNE keeps only 17 of Status."""

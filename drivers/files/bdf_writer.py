@@ -1,9 +1,9 @@
 """Append samples, markers and gaps to a BDF+ file that is valid after every record."""
 
-import logging
+import math
 import os
-import re
-from collections import deque
+import zlib
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -12,28 +12,33 @@ import numpy as np
 
 from drivers.channels import stored_label
 from drivers.files import bdf_format as bdf
+from drivers.files.bdf_notes import Notes
 from drivers.source import MICROVOLTS_PER_BIT, Block, StreamInfo
 
-log = logging.getLogger(__name__)
-
-_ANNOTATION_BYTES = 384  # per record; what does not fit waits for the next one
-_TEXT_BYTES = 300
+# FieldTrip wants the same samples a record in every signal, annotations included. So a record's
+# length sets the longest marker, and the number of annotation signals how many markers fit.
+_FEWEST_SAMPLES, _ROOMY_SAMPLES = 32, 128
+_ANNOTATION_BYTES_PER_S = 5000
+_MOST_ANNOTATION_SIGNALS = 16
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 
 def _record_shape(rate_hz: float) -> tuple[int, str]:
     """Return a record's samples and its duration as written: short, so a crash costs little."""
+    wanted = max(_FEWEST_SAMPLES, rate_hz / 4, min(_ROOMY_SAMPLES, rate_hz / 2))
 
     def shape(samples: int) -> tuple[int, str]:
         return samples, f"{samples / rate_hz:.6f}"[:8]
 
     def misfit(samples: int) -> tuple[float, float]:
-        return abs(samples / float(shape(samples)[1]) - rate_hz), abs(samples / rate_hz - 0.25)
+        error_hz = abs(samples / float(shape(samples)[1]) - rate_hz)
+        return error_hz, abs(samples - wanted)
 
-    return shape(min(range(max(1, int(rate_hz / 10)), int(rate_hz / 2) + 2), key=misfit))
+    fewest, most = max(_FEWEST_SAMPLES, int(rate_hz / 10)), int(max(rate_hz / 2, wanted))
+    return shape(min(range(fewest, most + 2), key=misfit))
 
 
-def _header(info: StreamInfo, record_samples: int, record_s: str) -> bytes:
+def _header(info: StreamInfo, record_samples: int, record_s: str, n_annotations: int) -> bytes:
     limits_uv = [round(end * MICROVOLTS_PER_BIT) for end in (bdf.DIGITAL_MIN, bdf.DIGITAL_MAX)]
     scaled = ("uV", *limits_uv, bdf.DIGITAL_MIN, bdf.DIGITAL_MAX, "")
     unscaled = (-8388608, 8388607, -8388608, 8388607, "")
@@ -43,57 +48,49 @@ def _header(info: StreamInfo, record_samples: int, record_s: str) -> bytes:
             for label, kind in zip(info.channels, info.kinds, strict=True)
         ),
         ("Status", "Triggers and Status", "Boolean", *unscaled, record_samples, ""),
-        (bdf.ANNOTATION_LABEL, "", "", *unscaled, _ANNOTATION_BYTES // 3, ""),
+        *[(bdf.ANNOTATION_LABEL, "", "", *unscaled, record_samples, "")] * n_annotations,
     ]
     now = datetime.now()
     month = _MONTHS.split()[now.month - 1]
+    recording = f"Startdate {now:%d}-{month}-{now:%Y} X X {bdf.EQUIPMENT}"
+    if info.simulated:
+        recording += f" {bdf.SIMULATED}"
     text = (
-        f"BIOSEMI{'X X X X':80}{f'Startdate {now:%d}-{month}-{now:%Y} X X bci-online':80}"
-        f"{now:%d.%m.%y%H.%M.%S}{256 * (len(signals) + 1):<8}{'BDF+C':44}{-1:<8}{record_s:8}"
-        f"{len(signals):<4}"
+        f"BIOSEMI{'X X X X':80}{recording:80}{now:%d.%m.%y%H.%M.%S}{256 * (len(signals) + 1):<8}"
+        f"{'BDF+C':44}{1:<8}{record_s:8}{len(signals):<4}"
     )
     for field, width in enumerate(bdf.SIGNAL_FIELDS.values()):
         text += "".join(str(signal[field]).ljust(width) for signal in signals)
     return b"\xff" + text.encode("ascii")
 
 
-def _storable(text: str) -> str:
-    """Keep a user's marker from ending its annotation early or passing for one of our marks."""
-    text = re.sub(r"[\x00\x14\x15\n\r]", " ", text)
-    if text == bdf.PADDING_TEXT or bdf.GAP_PATTERN.fullmatch(text):
-        text = f"marker {text}"
-    kept = text.encode(errors="replace")[:_TEXT_BYTES].decode(errors="ignore")
-    if len(kept) < len(text):
-        log.warning("The recording keeps the first %d bytes of the marker %r.", _TEXT_BYTES, text)
-    return kept
-
-
 class BdfWriter:
-    """Writes each record as soon as it is full. It never replaces an existing file."""
+    """Writes and counts each record as soon as it is full. It never replaces an existing file."""
 
     def __init__(self, path: Path | str, info: StreamInfo) -> None:
         self.record_samples, record_s = _record_shape(info.rate_hz)
         self.n_samples = 0
-        self._rate_hz = self.record_samples / float(record_s)
+        self._path = Path(path)
+        n_signals = math.ceil(_ANNOTATION_BYTES_PER_S / (3 * info.rate_hz))
+        n_signals = min(n_signals, _MOST_ANNOTATION_SIGNALS)
+        rate_hz = self.record_samples / float(record_s)
+        self._notes = Notes(self._path, rate_hz, n_signals, 3 * self.record_samples)
         self._record = np.zeros((len(info.channels) + 1, self.record_samples), "<i4")
         self._packed = np.zeros((*self._record.shape, 3), np.uint8)
         self._filled = 0
         self._n_records = 0
-        self._annotations: deque[bytes] = deque()
-        self._file = Path(path).open("xb", buffering=0)  # noqa: SIM115
+        self._file = self._path.open("xb", buffering=0)
         # MNE opens no file without a record, so padding stands in until the first one replaces it.
-        header = _header(info, self.record_samples, record_s)
-        self._append(
-            header + self._packed.tobytes() + bdf.NO_SAMPLES.ljust(_ANNOTATION_BYTES, b"\0")
-        )
-        self._file.seek(len(header))
+        header = _header(info, self.record_samples, record_s, n_signals)
+        stand_in = bdf.NO_SAMPLES.ljust(3 * self.record_samples * n_signals, b"\0")
+        self._write_at(0, header + self._packed.tobytes() + stand_in)
+        self._end = len(header)
 
     def write(self, block: Block) -> None:
         if block.lost_before:
-            text = bdf.GAP_TEXT.format(lost=block.lost_before)
-            self._annotations.appendleft(self._annotation(self.n_samples, text))
+            self._notes.mark(self.n_samples, bdf.GAP_TEXT.format(lost=block.lost_before))
         for marker in block.markers:
-            self._annotations.append(self._annotation(marker.sample, _storable(marker.text)))
+            self._notes.add(marker)
         done, length = 0, block.data.shape[1]
         while done < length:
             count = min(length - done, self.record_samples - self._filled)
@@ -110,19 +107,28 @@ class BdfWriter:
         """Make the whole records survive a power cut."""
         os.fsync(self._file.fileno())
 
+    def secure(self) -> None:
+        """Make every sample survive. The unfinished record is kept beside the file, for `mend`."""
+        self.sync()
+        if self._filled:
+            notes = self._notes.preview(self._n_records * self.record_samples, self.n_samples)
+            record = self._samples() + notes
+            with _tail_path(self._path).open("wb") as file:
+                file.write(_seal(record, self._end) + record)
+                file.flush()
+                os.fsync(file.fileno())
+
     def close(self) -> None:
-        """Fill the last record with its last sample, mark the filling, and count the records."""
+        """Fill the last record with its last sample, and mark the filling."""
         if self._file.closed:
             return
         with self._file:
-            if self._filled or self._annotations:
-                self._annotations.appendleft(self._annotation(self.n_samples, bdf.PADDING_TEXT))
-            while self._annotations:
-                self._record[:, self._filled :] = self._record[:, [self._filled - 1]]
+            if self._filled or self._notes:
+                self._notes.mark(self.n_samples, bdf.PADDING_TEXT)
+            while self._notes:
                 self._write_record()
-            self._file.seek(bdf.RECORD_COUNT_AT)
-            self._append(f"{max(self._n_records, 1):<8}".encode())
             self.sync()
+        _tail_path(self._path).unlink(missing_ok=True)
 
     def __enter__(self) -> Self:
         return self
@@ -130,25 +136,60 @@ class BdfWriter:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _annotation(self, sample: int, text: str) -> bytes:
-        return f"+{max(sample, 0) / self._rate_hz:.7f}\x14{text}\x14\x00".encode()
-
-    def _write_record(self) -> None:
-        notes = self._annotation(self._n_records * self.record_samples, "")  # the time stamp
-        while self._annotations and len(notes) + len(self._annotations[0]) <= _ANNOTATION_BYTES:
-            notes += self._annotations.popleft()
+    def _samples(self) -> bytes:
+        if self._filled < self.record_samples:
+            self._record[:, self._filled :] = self._record[:, [self._filled - 1]]
         as_bytes = self._record.view(np.uint8).reshape(*self._record.shape, 4)
         for byte in range(3):  # three strided copies are far quicker than one with an axis of 3
             self._packed[..., byte] = as_bytes[..., byte]
-        self._append(self._packed.tobytes() + notes.ljust(_ANNOTATION_BYTES, b"\0"))
+        return self._packed.tobytes()
+
+    def _write_record(self) -> None:
+        record = self._samples() + self._notes.take(self._n_records * self.record_samples)
+        self._write_at(self._end, record)
+        self._end += len(record)
         self._n_records += 1
         self._filled = 0
+        self._write_at(bdf.RECORD_COUNT_AT, f"{self._n_records:<8}".encode())
 
-    def _append(self, content: bytes) -> None:
+    def _write_at(self, offset: int, content: bytes) -> None:
         rest = memoryview(content)
         try:
+            self._file.seek(offset)
             while rest:
                 rest = rest[self._file.write(rest) :]
         except OSError:
-            self._file.close()  # anything written after a torn record would be misaligned
+            with self._file, suppress(OSError):  # strict readers refuse a torn record
+                if self._n_records:
+                    self._file.truncate(self._end)
             raise
+
+
+def mend(path: Path) -> None:
+    """Close a file of ours that a kill or a power cut left open. No sample in it changes.
+
+    A torn or zero-filled end goes, and the record that `BdfWriter.secure` kept is added.
+    """
+    layout = bdf.Layout.read(path)
+    records = layout.written_records()
+    end, record = layout.header_bytes + records * layout.record_bytes, b""
+    with suppress(FileNotFoundError):
+        kept = _tail_path(path).read_bytes()
+        record = kept[8:] if kept[:8] == _seal(kept[8:], end) else b""
+    if records and (record or (records, end) != (layout.declared_records, path.stat().st_size)):
+        with path.open("r+b") as file:
+            file.seek(end)
+            file.write(record)
+            file.truncate()
+            file.seek(bdf.RECORD_COUNT_AT)
+            file.write(f"{records + bool(record):<8}".encode())
+    _tail_path(path).unlink(missing_ok=True)
+
+
+def _tail_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.tail")
+
+
+def _seal(record: bytes, offset: int) -> bytes:
+    """Eight bytes that tell a whole record, meant for this offset, from any other."""
+    return f"{zlib.crc32(record + str(offset).encode()):08x}".encode()

@@ -61,7 +61,7 @@ def test_nan_and_huge_values_are_stored_at_the_rails(tmp_path):
 
 
 def test_a_file_opens_in_mne_before_its_first_record_and_claims_no_samples(tmp_path):
-    path, signal = tmp_path / "eeg.bdf", made_up(64)
+    path, signal = tmp_path / "eeg.bdf", made_up(128)
     with BdfWriter(path, signal.info) as writer:
         raw = mne.io.read_raw_bdf(path, preload=True, verbose="error")
         assert (raw.annotations.description.tolist(), raw.annotations.onset) == (["BAD_padding"], 0)
@@ -80,14 +80,14 @@ def test_an_existing_file_is_never_replaced(tmp_path):
     assert path.read_text() == "yesterday"
 
 
-@pytest.mark.parametrize("count", [b"-1      ", b"8       "])
+@pytest.mark.parametrize("count", [b"-1      ", b"4       "])
 def test_an_unclosed_or_cut_file_gives_every_whole_record_and_a_warning(tmp_path, caplog, count):
     path = made_up(512).write(tmp_path / "eeg.bdf")
     content = bytearray(path.read_bytes())
     content[RECORD_COUNT_AT : RECORD_COUNT_AT + 8] = count
     path.write_bytes(content[:-100])
-    np.testing.assert_array_equal(Signal.read(path).data, made_up(512).data[:, :448])
-    assert "Reading all 7 whole records" in caplog.text
+    np.testing.assert_array_equal(Signal.read(path).data, made_up(512).data[:, :384])
+    assert "Reading all 3 whole records" in caplog.text
 
 
 def test_status_with_the_eegs_gain_in_its_header_gives_the_same_events(tmp_path):

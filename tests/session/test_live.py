@@ -153,7 +153,7 @@ def test_a_code_that_never_reaches_status_is_reported_during_the_run(day, traine
 def test_the_recording_outlives_the_decoder_and_the_view(
     day, trained, serve, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(Decider, "learn", lambda *_: 1 / 0)
+    monkeypatch.setattr(Decider, "learn", lambda *_, **__: 1 / 0)
     settings, view = serve(day), Operator(lambda _: 1 / 0)
     with pytest.raises(RunError, match="decoder stopped"):
         run(trained, tmp_path, overrides=settings, trials=10, stimulus=False, view=view)
@@ -164,7 +164,7 @@ def test_the_recording_outlives_the_decoder_and_the_view(
 
 
 def test_a_stuck_decoder_does_not_hold_up_the_recording(day, trained, serve, tmp_path, monkeypatch):
-    def stick(*_):
+    def stick(*_, **__):
         wait_for(lambda: (tmp_path / "eeg.bdf").stat().st_size > 3 * 17 * 256 * 40)
 
     monkeypatch.setattr(Decider, "learn", stick)

@@ -9,9 +9,14 @@ from bci_online.cli import options
 
 
 def command(
-    recording: Annotated[Path, typer.Argument(metavar="REC", help="The recording to play.")],
-    model: options.ModelOption,
+    recordings: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="REC...", help="A recording, its runs in order, or a session folder."
+        ),
+    ],
     out: options.OutOption,
+    model: options.OptionalModelOption = None,
     config: options.ConfigOption = None,
     speed: options.SpeedOption = "1",
     headless: options.HeadlessOption = False,
@@ -20,7 +25,7 @@ def command(
     ] = False,
     overrides: options.SetOption = None,
 ) -> None:
-    """Play a recording as a mock stream through the live engine."""
+    """Play recordings, as one session, through the live engine."""
     factor = options.parse_speed(speed)
     from bci_online.cli.summaries import summary_even_on_a_fault
     from bci_online.cli.views import choose_view
@@ -29,7 +34,7 @@ def command(
     view = choose_view(headless=headless)
     with summary_even_on_a_fault(out):
         replay(
-            recording,
+            recordings,
             model,
             out,
             config,
