@@ -96,6 +96,8 @@ def _score_rows(summary: dict[str, Any]) -> Iterator[Row]:
         f"{accuracy:.3f} on {summary['scored']} trials with {method}{refits}",
     )
     yield "Chance threshold", f"{threshold:.3f}; the accuracy is {verdict} it"
+    if failure := summary.get("adaptation_failure"):
+        yield "Adaptation failed", failure
     yield "Without adaptation", f"{summary['unadapted_accuracy']:.3f}"
     if (recentred := summary.get("recentred_accuracy")) is not None:
         yield "With recentring alone", f"{recentred:.3f}"

@@ -45,7 +45,6 @@ _LOW_DISK_S = 1800
 _NO_SIGNAL = "No signal from the amplifier."
 _NO_WINDOW = "The cue window has closed. Reopen it to go on."
 _LOW_DISK = f"The disk has room for under {_LOW_DISK_S // 60} min of signal."
-_HUNG = "The decoder does not answer."
 
 
 class Session:
@@ -259,7 +258,6 @@ class Session:
             _NO_SIGNAL if self._steering.signal_lost else None,
             _NO_WINDOW if self._cues and self._cues.state == "closed" else None,
             *self._crew.failed.copy().values(),
-            _HUNG if self._is_hung else None,
             *self.watch.alarms,
             *(engine.alarms if engine else ()),
             engine.outputs.error if engine else None,
@@ -313,7 +311,7 @@ class Session:
             else:
                 self.resume()
         alarms = self._alarms()
-        for text in {_HUNG, _LOW_DISK, self.engine and self.engine.outputs.error} - self._said:
+        for text in {_LOW_DISK, self.engine and self.engine.outputs.error} - self._said:
             if text and text in alarms:
                 self._said.add(text)
                 log.warning("%s", text)

@@ -71,6 +71,8 @@ def closing_summary(
     parts = [folder.description(part) for part in range(1, folder.n_parts + 1)]
     if engine and engine.outputs.state().output:
         summary["commands"] = {"sent": counts.sent, "withheld": counts.withheld}
+    if engine and engine.adaptation_failure:
+        summary["adaptation_failure"] = engine.adaptation_failure
     return summary | {
         "simulated": any(part.simulated for part in parts),
         "parts": max(len(parts), len(parts[0].recordings)),

@@ -15,54 +15,10 @@ from bci_online import InputError, RunError, calibrate, calibrate_live, replay, 
 from bci_online.session.decider import Decider
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.storage.tables import read_table
-from drivers.mocks.actiview_server import ActiViewServer
-from drivers.mocks.outlets import ActiViewOutlet, LslOutlet
-from drivers.mocks.publish import publish
 from drivers.mocks.virtual_port import VirtualSerialPort
 from drivers.source import Marker
-from tests.drivers.live_peers import Scripted, in_background
-from tests.signals import Signal, actiview_settings, stored_outcomes, wait_for
-
-
-@pytest.fixture
-def serve():
-    """Publish a signal at many times real time, and return the settings that read it."""
-    outlets = []
-
-    def start(signal, kind="actiview", speed=60, when=None):
-        if kind == "lsl":
-            outlet = LslOutlet(signal.info, name := uuid.uuid4().hex)
-            settings = ["source.kind=lsl", f"source.name='{name}'"]
-            settings.append(f"source.markers=['{outlet.marker_name}']")
-        else:
-            outlet = ActiViewOutlet(server := ActiViewServer(), signal.rate_hz, {})
-            settings = actiview_settings(signal, server.port)
-        outlets.append(outlet)
-        source = Scripted(signal.info, signal.blocks(range(0, signal.data.shape[1], 64)))
-        in_background(lambda: (when and when.wait(), publish([source], outlet, speed=speed)))
-        return settings
-
-    yield start
-    for outlet in outlets:
-        outlet.close()
-
-
-@pytest.fixture(scope="module")
-def day(days):
-    return Signal.read(days[1])
-
-
-class Operator:
-    """A view that starts at once, and calls `act` at every update."""
-
-    def __init__(self, act):
-        self.update = act
-
-    def open(self, session):
-        session.resume()
-
-    def close(self):
-        pass
+from tests.session.operators import Operator
+from tests.signals import Signal, stored_outcomes, wait_for
 
 
 @pytest.mark.parametrize("kind", ["actiview", "lsl"])
