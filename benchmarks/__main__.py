@@ -5,14 +5,13 @@ with `report()`, which returns Markdown.
 """
 
 import argparse
-import importlib
 import multiprocessing
 import os
 import re
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks.table import as_table, machine
+from benchmarks.table import machine, run
 from drivers.lsl.loopback import confine_lsl
 
 _FOLDER = Path(__file__).parent
@@ -21,11 +20,6 @@ NAMES = sorted(
     for path in _FOLDER.glob("*.py")
     if re.search(r"^def (measure|report)\(\)", path.read_text("utf-8"), re.MULTILINE)
 )
-
-
-def _run(name: str) -> str:
-    module = importlib.import_module(f"benchmarks.{name}")
-    return module.report().strip() if hasattr(module, "report") else as_table(module.measure())
 
 
 def _write(name: str, text: str) -> None:
@@ -51,7 +45,7 @@ def main() -> None:
     print(machine(), flush=True)
     for name in arguments.names or NAMES:  # a fresh process each, so that none inherits memory
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            text = process.submit(_run, name).result()
+            text = process.submit(run, name).result()
         print(f"\n{text}", flush=True)
         if arguments.write:
             _write(name, text)

@@ -1,5 +1,6 @@
 """Print measurements as a Markdown table, under a description of the machine."""
 
+import importlib
 import os
 import platform
 from collections.abc import Iterable, Sequence
@@ -36,3 +37,8 @@ def as_table(
 ) -> str:
     lines = [f"| {' | '.join(map(str, row))} |" for row in (columns, *rows)]
     return "\n".join([lines[0], "|---" * len(columns) + "|", *lines[1:]])
+
+
+def run(name: str) -> str:
+    module = importlib.import_module(f"benchmarks.{name}")
+    return module.report().strip() if hasattr(module, "report") else as_table(module.measure())
