@@ -25,7 +25,7 @@ _LIKELY = {
     "display": ("screen",),
     "triggers": ("serial", "device"),
 }
-_EXAMPLES = {"runs": 4, "serial": "COM3"}  # for keys with no default
+_EXAMPLES = {"protocol": {"runs": 4}, "triggers": {"serial": "COM3"}}  # where there is no default
 
 
 def starter_text(base: str, overrides: Sequence[str]) -> str:
@@ -38,15 +38,13 @@ def starter_text(base: str, overrides: Sequence[str]) -> str:
         f"extends = {inline(parent)}",
     ]
     for name, model in SECTIONS.items():
-        if body := list(_section(model, _LIKELY.get(name, ()), usual[name], chosen[name])):
+        if body := list(_section(name, model, usual[name], chosen[name])):
             lines += ["", f"[{name}]", *body]
     return "\n".join(lines) + "\n"
 
 
-def _section(
-    model: type[BaseModel], likely: Sequence[str], usual: Table, chosen: Table
-) -> Iterator[str]:
-    keys, shown = {key.name: key for key in keys_of(model)}, list(likely)
+def _section(section: str, model: type[BaseModel], usual: Table, chosen: Table) -> Iterator[str]:
+    keys, shown = {key.name: key for key in keys_of(model)}, list(_LIKELY.get(section, ()))
     if issubclass(model, PartSection):
         own = {
             key.name: key for key in keys_of(find(model.part_kind, chosen[model.chooser]).Settings)
@@ -58,7 +56,8 @@ def _section(
     for name in dict.fromkeys([*shown, *changed]):
         # A new part's keys differ from the old part's absent ones, though nobody has set them.
         is_set = name in changed and (name in usual or _value(chosen, name) != keys[name].default)
-        yield from _lines(keys[name]._replace(default=_value(chosen, name)), is_set=is_set)
+        value = _value(_EXAMPLES.get(section, {}) | chosen, name)
+        yield from _lines(keys[name]._replace(default=value), is_set=is_set)
     if issubclass(model, PartSection):
         for entry in entries(model.part_kind):
             if entry.origin != BUILT_IN and entry.name != chosen[model.chooser]:
@@ -76,12 +75,11 @@ def _lines(key: Key, *, is_set: bool) -> Iterator[str]:
     remark = key.meaning
     if any(str(choice) not in remark for choice in key.choices):
         remark += f" Choices: {', '.join(map(str, key.choices))}."
-    yield from (f"## {line}" for line in textwrap.wrap(remark.strip(), 96))
-    value = _EXAMPLES.get(key.name) if key.default is None else key.default
-    if value is None:
-        yield f"## {key.name} has no default."
+    yield from (f"## {line}" for line in textwrap.wrap(remark.strip(), 96, break_on_hyphens=False))
+    if key.default is None:
+        yield f"## {key.name} ="
     else:
-        yield f"{'' if is_set else '# '}{key.name} = {inline(value)}"
+        yield f"{'' if is_set else '# '}{key.name} = {inline(key.default)}"
 
 
 def _value(table: Table, dotted: str) -> object:

@@ -66,8 +66,9 @@ def find(kind: Kind, name: str) -> type[Any]:
     """Import and return a part's class. Its name may be in any letter case."""
     matches = [entry for entry in entries(kind) if entry.name.casefold() == name.casefold()]
     if not matches:
+        known = ", ".join(map(repr, names(kind)))
         raise MissingPartError(
-            f"There is no {kind} named {name!r:.80}. Use one of {', '.join(names(kind))}; or "
+            f"There is no {kind} named {name!r:.80}. Use one of {known}; or "
             "install the package that has it; or name its file in your config, as in "
             'parts = ["my_part.py"].'
         )
