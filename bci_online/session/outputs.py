@@ -3,6 +3,7 @@
 import json
 import math
 import secrets
+import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,8 @@ from drivers.source import Marker
 
 DECISION_STREAM = "bci-online-decisions"
 CONTINUOUS_STREAM = "bci-online-continuous"
+
+_STALE_NOTE_S = 10.0
 
 
 class DeviceState(NamedTuple):
@@ -73,18 +76,11 @@ class Outputs:
             self._line.wake()
 
     @property
-    def paused(self) -> bool:
-        return self.gate.refusal(self.gate.newest) is not None
-
-    @paused.setter
-    def paused(self, value: bool) -> None:
-        (self.gate.shut if value else self.gate.open)("paused")
-
-    @property
     def error(self) -> str | None:
         """What the operator should know about the device, with the mend."""
         last, late = self._log.last, None
-        if last and STALE in last.reason.split("; "):
+        is_recent = time.perf_counter() - self._log.last_s < _STALE_NOTE_S
+        if last and is_recent and STALE in last.reason.split("; "):
             late = (
                 f"The signal was over {self._commands.max_age_s:g} s old (commands.max_age_s), "
                 "so the gate shut. If that goes on, check the amplifier's link and the CPU load."
@@ -105,10 +101,9 @@ class Outputs:
             " ".join(filter(None, words)),
         )
 
-    def publish(self, decision: Decision, end_sample: int | None = None) -> None:
+    def publish(self, decision: Decision, end_sample: int) -> None:
         """Hand on a cued trial, whose window ended before `end_sample`."""
-        end = self.gate.head + 1 if end_sample is None else end_sample
-        span = Span(end - round(self._trial_s * self.gate.rate_hz), end)
+        span = Span(end_sample - round(self._trial_s * self.gate.rate_hz), end_sample)
         status = _soundness(decision.status, decision.unsound)
         if self._decisions:
             message = {

@@ -100,7 +100,7 @@ class Gate:
         The decision may be older by `grace_s`, the time between two decisions.
         """
         reasons = list(self._holds.copy())
-        if self._live and self._blocks:
+        if self._live:
             now_s, age_s = self.clock(), self.age_s(span.end)
             lifted, head, lifted_s = self._lifted
             if lifted and (head >= (since or span.end) or now_s - age_s < lifted_s):

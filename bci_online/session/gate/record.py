@@ -41,6 +41,7 @@ class CommandLog:
     def __init__(self) -> None:
         self.counts: Counter[Outcome] = Counter()  # of pulses and starts
         self.last: Row | None = None
+        self.last_s = 0.0
         self.error: str | None = None
         self._waiting: queue.SimpleQueue[tuple[Row, float] | None] = queue.SimpleQueue()
         self._thread: threading.Thread | None = None
@@ -55,7 +56,7 @@ class CommandLog:
     def write(self, row: Row) -> None:
         if row.command != "stop":
             self.counts[row.outcome] += 1
-        self.last = row
+        self.last, self.last_s = row, time.perf_counter()
         self._waiting.put((row, time.time() - row.ago_s))
 
     def close(self) -> None:
