@@ -35,6 +35,8 @@ class Use(NamedTuple):
 
     out: dict[str, str]  # those out of use: flat, railed, noisy, absent, excluded or dropped
     rows: tuple[int, ...]  # their places among the plan's inputs
+    used: np.ndarray  # a mask of the others
+    trusted: np.ndarray  # those of them whose mean can stand for the common mode
     too_few: bool
     allowance: Array  # (3, inputs): how far above usual the operator has accepted each level
 
@@ -57,6 +59,7 @@ class Electrodes:
     """Drops an electrode that fails and takes it back when it recovers.
 
     Everything follows from the samples and the recorded actions, so a replay does the same.
+    `now` is replaced whole, for any thread to read.
     `window_s` is the longest window, which must be clean throughout before an electrode returns.
     `foreign` limits come from other people and another amplifier, so their scale says nothing.
     """
@@ -88,7 +91,8 @@ class Electrodes:
         self._shortest_wait_s = math.ceil(window_s) + _SETTLE_S
         self._well_s, self._faint_s, self._relapses = np.zeros((3, len(names)), int)
         self._mains_s = 0
-        self.now = Use({}, (), False, self._allowance)  # replaced whole, for any thread to read
+        everyone = np.ones(len(names), bool)
+        self.now = Use({}, (), everyone, everyone, False, self._allowance)
         self._history: deque[tuple[int, Use]] = deque(maxlen=256)
         self._publish(-1)
 
@@ -149,8 +153,7 @@ class Electrodes:
 
     def _measure(self, second: Raw) -> tuple[Array, np.ndarray]:
         """Return the rise of range and step, (2, inputs), above the others, and which are flat."""
-        trusted = np.ones(len(self._names), bool)
-        trusted[list(self.now.rows)] = self.now.too_few
+        trusted = self.now.trusted
         rise, flat = self._rise(second, trusted)
         # A failing electrode leaks into the others through the common mode that is subtracted.
         others = trusted & ~flat & (rise < _SUSPECT).all(axis=0)
@@ -195,7 +198,11 @@ class Electrodes:
         before, reasons = self.now, dict(sorted((self._faults | self._held).items()))
         out = {self._names[row]: why for row, why in reasons.items()}
         too_few = len(self._names) - len(out) < fewest_needed(len(self._names))
-        use = Use(out, tuple(reasons), too_few, self._allowance)
+        used = ~np.isin(np.arange(len(self._names)), list(reasons))
+        trusted = used & ~self._allowance.any(axis=0)
+        if too_few or not trusted.any():
+            trusted = np.ones_like(used)
+        use = Use(out, tuple(reasons), used, trusted, too_few, self._allowance)
         self._history.append((sample, use))
         self.now = use
         gone = {name: why for name, why in out.items() if before.out.get(name) != why}

@@ -139,8 +139,9 @@ class FrontEnd:
         count, length = self._raw_resampler.count, max(2, round(length_s * self._raw_hz))
         start = count(end_sample) - length
         columns = sorted({count(sample) - start for sample in joins} & set(range(1, length)))
-        samples, hz, uv = self._mains.clean(self._raw.get(start, length), columns)
-        return Raw(samples, self._raw_hz, self._source_hz, end_sample, hz, uv)
+        with_mains = self._raw.get(start, length)
+        samples, hz, uv = self._mains.clean(with_mains, columns)
+        return Raw(samples, with_mains, self._raw_hz, self._source_hz, end_sample, hz, uv)
 
     def _gain(self, hz: float) -> float:
         """Return the largest share of a sinusoid's amplitude that reaches any band."""

@@ -64,9 +64,10 @@ class Judge:
 
     def see(self, window: Window) -> Seen:
         use = self.electrodes.at(window.raw.end_sample)
-        used, values, levels = self._used(use), window.values, window.levels
-        if use.rows and not use.too_few:
-            values, levels = self._repair.apply(values, use.rows), measure(window.raw.samples, used)
+        used, values, levels = use.used, window.values, window.levels
+        if not (use.too_few or use.trusted.all()):
+            levels = measure(window.raw.samples, use.trusted)
+            values = self._repair.apply(values, use.rows) if use.rows else values
         rows = () if use.too_few else tuple(row for row in use.rows if row < self._n_channels)
         self._last = window, Seen(values, self._fault(window, use, used, levels), rows, use, levels)
         return self._last[1]
@@ -83,7 +84,7 @@ class Judge:
             return
         self._learned_s = end_s
         seen = self._last[1] if self._last and self._last[0] is window else self.see(window)
-        used = self._used(seen.use)
+        used = seen.use.used
         self._baseline.check_unit(seen.levels, used | seen.use.too_few)
         if not seen.artifact.startswith((_TOO_FEW, _COLLAPSED)):
             covariance = seen.values @ seen.values.swapaxes(1, 2) / seen.values.shape[2]
@@ -91,12 +92,6 @@ class Judge:
             if not (seen.artifact or seen.use.rows):
                 self._repair.learn(covariance)
         self._count_rejections(seen.artifact, end_s, length_s)
-
-    def _used(self, use: Use) -> np.ndarray:
-        used = np.ones(len(self._names), bool)
-        if use.rows:
-            used[list(use.rows)] = False
-        return used
 
     def _fault(self, window: Window, use: Use, used: np.ndarray, levels: Array) -> str:
         if use.too_few:
@@ -107,7 +102,7 @@ class Judge:
             return ""
         if fault := self._baseline.judge(levels, used, use.allowance):
             return fault
-        tail = window.raw.samples[:, -max(2, round(_TAIL_S * window.raw.rate_hz)) :]
+        tail = window.raw.with_mains[:, -max(2, round(_TAIL_S * window.raw.rate_hz)) :]
         return _COLLAPSED if self._limits.collapsed(tail)[used].all() else ""
 
     def _count_rejections(self, cause: str, end_s: float, length_s: float) -> None:

@@ -11,6 +11,7 @@ class Raw(NamedTuple):
     """A stretch of the plan's inputs, thinned to about 128 Hz but not filtered."""
 
     samples: Samples
+    with_mains: Samples  # the same, before any mains was taken out
     rate_hz: float
     source_hz: float  # the stream's own rate
     end_sample: int
