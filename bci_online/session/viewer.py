@@ -51,7 +51,7 @@ class Viewer(threading.Thread):
                     self._ending.wait(_TICK_S)
                 view.update(self._session)
                 self._view = None
-            except Exception:
+            except (Exception, SystemExit):
                 log.exception("The operator's view failed. The recording goes on.")
                 self._view = None if self._ending.is_set() else getattr(view, "fallback", None)
                 self.is_lost = self._view is None

@@ -1,4 +1,5 @@
 import uuid
+from contextlib import suppress
 
 import pytest
 
@@ -24,7 +25,14 @@ def serve():
             settings = actiview_settings(signal, server.port)
         outlets.append(outlet)
         source = Scripted(signal.info, signal.blocks(range(0, signal.data.shape[1], 64)))
-        in_background(lambda: (when and when.wait(), publish([source], outlet, speed=speed)))
+
+        def play():
+            with suppress(AttributeError):  # the test has ended, and closed the outlet
+                if when:
+                    when.wait()
+                publish([source], outlet, speed=speed)
+
+        in_background(play)
         return settings
 
     yield start

@@ -12,7 +12,7 @@ from bci_online.storage.lock import hold
 from bci_online.storage.parts import read_session
 from bci_online.storage.session_folder import SessionFolder
 from tests.session.operators import stopping_at
-from tests.signals import stored_outcomes
+from tests.signals import Signal, stored_outcomes
 
 TRIAL, PLANNED = 4 * 256, 12
 CUT = 7 * TRIAL + 256  # just before the cue of trial 8
@@ -157,13 +157,11 @@ def test_a_session_killed_after_its_last_trial_needs_no_amplifier_to_finish(begi
 
 
 def test_a_released_session_goes_on_under_its_own_columns(serve, tmp_path):
-    from tests.signals import Signal
-
     folder = SessionFolder(tmp_path / "s")
     shutil.copytree(Path(__file__).parents[1] / "compatibility/v1/session", folder.path)
     before = (folder.path / "trials.tsv").read_bytes()
     settings = ["source.kind=actiview", *serve(Signal.read(folder.path / "eeg.bdf"), speed=200)]
-    settings += ["source.exg=false", "triggers.serial=''"]
+    settings.append("source.exg=false")
     run(resume=folder.path, overrides=settings, stimulus=False, trials=15)
     assert (folder.path / "trials.tsv").read_bytes().startswith(before)
     assert [row.trial for row in folder.trials()] == list(range(1, 16))
