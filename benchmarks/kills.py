@@ -166,10 +166,10 @@ def measure() -> list[Row]:
                 shutil.rmtree(folder / name, ignore_errors=True)
     return [
         (
-            f"{KILLS} simulated sessions killed at random (72 channels, {RATE_HZ} Hz), then resumed",
+            f"{KILLS} simulated sessions killed at random, then resumed (72 ch, {RATE_HZ} Hz)",
             "all resume; no finished trial lost or doubled",
             f"{total['resumed']} resume; of {total['finished']} finished trials {total['lost']} "
-            f"are lost and {total['doubled']} doubled; a replay repeats {total['repeated']} sessions",
+            f"are lost and {total['doubled']} doubled; {total['repeated']} replay exactly",
         ),
         (
             "Their recordings, as the kill left them",

@@ -39,7 +39,7 @@ class Steering:
         gate.shut("waiting")
         self._enter("waiting")
         if cues:
-            cues.process.on_pausing = lambda: gate.shut("paused")
+            cues.process.on_pausing = self._halt
 
     def resume(self, *, by_key: bool = False, halts: int | None = None) -> None:
         """Start or go on, unless there has been a pause since `halts` was read.
@@ -72,8 +72,7 @@ class Steering:
     def pause(self, reason: PauseReason = "operator", *, by_key: bool = False) -> None:
         self._gate.shut("paused")
         with self._lock:
-            self._gate.shut("paused")  # again: a `resume` may have held the lock
-            self.halts += 1
+            self._halt()
             if self.state == "running":
                 if self._cues and not by_key and reason == "operator":
                     self._cues.process.pause()
@@ -116,6 +115,12 @@ class Steering:
         with self._lock:
             self.pause("cue window")
             self._on_interruption("the cue window closed")
+
+    def _halt(self) -> None:
+        self._gate.shut("paused")
+        with self._lock:
+            self._gate.shut("paused")  # again: a `resume` may have held the lock
+            self.halts += 1
 
     def _hold(self, reason: PauseReason) -> None:
         if self.state != "paused":
