@@ -59,8 +59,10 @@ def _compare(mode: int, folder: Path, lost: int) -> tuple[object, ...]:
     places = [2 + 152 * box + n for box in range(4 if mode < 4 else 1) for n in range(eeg + 8)]
     places += range(words - 32, words) if mode == 8 else ()
     file, wrong = read_recording(folder / "eeg.bdf"), 0
+    # A session that is slow to start begins at a later frame, which its first value shows.
+    first = np.argmax(microvolts(range(_SECONDS * rate_hz), [2])[0] == file.read(0, 1)[0][0, 0])
     for start in range(0, file.n_samples, 4 * rate_hz):
-        frames = np.arange(start, min(start + 4 * rate_hz, file.n_samples))
+        frames = first + np.arange(start, min(start + 4 * rate_hz, file.n_samples))
         data, status = file.read(start, start + len(frames))
         wrong += np.count_nonzero(data != microvolts(frames, places))
         wrong += np.count_nonzero(status & 0xFFFF != codes(frames))

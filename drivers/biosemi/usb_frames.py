@@ -41,7 +41,7 @@ class FrameReader:
         self._stood: tuple[float, int] | None = None  # when and where the position last stood still
         self._decide_at_s = math.inf
         self._gap: tuple[int, int] | None = None  # its position, and the frames lost there
-        self._lost = 0
+        self._lost, self._has_begun = 0, False
         self._skipped: int | None = None  # words passed over, while sync is lost
         self._read, self.layout = self._find_layout()
         self._words_per_s = self.layout.mode.words * self.layout.mode.rate_hz
@@ -51,10 +51,11 @@ class FrameReader:
         self._poll()
         width = self.layout.mode.words
         if (behind := self._written - self._read) > _SAFE_SHARE * self._size:
-            log.warning("The amplifier's ring was overwritten before it was read.")
             frames = (behind - self._size // 2) // width
             self._read += frames * width
-            self._lost += frames
+            if self._has_begun:  # until then, a session was only slow to start
+                log.warning("The amplifier's ring was overwritten before it was read.")
+                self._lost += frames
         if self._skipped is not None and not self._resync():
             return None
         if self._gap and self._read + width > self._gap[0]:
@@ -72,7 +73,7 @@ class FrameReader:
             self._read, self._skipped = self._read + 1, 1
             return None
         self._read += count * width
-        lost, self._lost = self._lost, 0
+        lost, self._lost, self._has_begun = self._lost, 0, True
         measured_s = self._moved_s - (self._written - self._read) / self._words_per_s
         return Frames(words[: count * width].reshape(count, width), lost, measured_s)
 

@@ -124,6 +124,13 @@ def test_a_lapped_ring_is_a_gap_of_the_right_length(library, monkeypatch):
     assert np.array_equal(data, microvolts(frames + before, range(2, 18)))
 
 
+def test_a_ring_that_laps_before_the_first_read_is_no_gap(library):
+    amplifier = switch_on(library, 0)
+    with opened("channels=biosemi16") as source:
+        amplifier.ahead_ms = 8000
+        assert read(source, 10)[0][0] == 0
+
+
 def test_a_short_break_in_the_fibre_is_a_gap(library):
     switch_on(library, 4, dark_from=1024, dark_to=2048)
     with opened("channels=biosemi16") as source:
