@@ -6,9 +6,8 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from bci_online.config.schema import Config
@@ -17,7 +16,6 @@ from bci_online.session.outputs import Outputs
 from bci_online.session.sliding import make_sliding
 from bci_online.storage.model import Model
 from bci_online.storage.session_folder import TRIAL_COLUMNS
-from bci_online.storage.tables import TableWriter
 from bci_online.streaming.actions import ActionQueue
 from bci_online.streaming.plan import find_channels
 from bci_online.streaming.ring import Chunk, Reader
@@ -81,20 +79,14 @@ class Engine:
         self._busy_since_s = math.inf
         self.sliding = make_sliding(model, config, info, self._cutter, self._electrodes)
 
-    def run(self, reader: Reader, table: Callable[[str, Sequence[str]], Any] | Path) -> None:
+    def run(self, reader: Reader, table: Callable[[str, Sequence[str]], Any]) -> None:
         """Decode until the stream ends or `max_trials` are done.
 
         `table(name, columns)` opens each table. A second call goes on where the first ended.
         """
         n_features = self.model.source.features.shape[1]
         names = [f"{when}_{n + 1}" for when in ("before", "after") for n in range(n_features)]
-        with ExitStack() as stack:
-            stack.callback(reader.close)
-            if isinstance(folder := table, Path):
-
-                def table(name: str, columns: Sequence[str]) -> TableWriter:
-                    return stack.enter_context(closing(TableWriter(folder / name, columns)))
-
+        with closing(reader):
             self._trials = table("trials.tsv", TRIAL_COLUMNS)
             self._features = table("features.tsv", ("trial", *names))
             self._changes = table("electrodes.tsv", ELECTRODE_COLUMNS)
