@@ -16,10 +16,11 @@ from drivers.source import Marker, Samples, StatusWords, StreamInfo
 class Chunk(NamedTuple):
     """Consecutive samples, as received. Only `data`, (channels, samples) in microvolts, is needed.
 
-    `status` has a trigger word for each sample if `info.has_status`. `times` has the amplifier's
-    stamp of each sample in seconds, on any clock, or else is the `time.perf_counter()` at which
-    the last sample arrived; left out, that is now. `lost` counts the samples known to be missing
-    just before this chunk. Each of `markers` counts its `sample` from this chunk's first.
+    `status` has a trigger word for each sample if `info.has_status`. If the source is `stamped`,
+    `times` has each sample's stamp in seconds, on any clock. Otherwise it is the
+    `time.perf_counter()` at which the last sample arrived; left out, that is now. `lost` counts
+    the samples known to be missing just before this chunk. Each of `markers` counts its `sample`
+    from this chunk's first.
     """
 
     data: Samples
@@ -48,7 +49,7 @@ class Amplifier(Part):
     simulated: ClassVar[bool] = False  # its signal comes from no person, and is labelled so
     maker: ClassVar[str | None] = None  # the manufacturer, for exported data sets
     counts_losses: ClassVar[bool] = False  # `Chunk.lost` tells every loss, so lateness is no gap
-    stamped: ClassVar[bool] = False  # chunks have stamps, so they may wait unread for a moment
+    stamped: ClassVar[bool] = False  # chunks have a stamp for each sample, which shows losses
 
     info: StreamInfo
 
@@ -86,6 +87,20 @@ class Amplifier(Part):
     def discover(cls, settings: Any) -> Sequence[Found]:
         """List the amplifiers in view, within a few seconds, for `doctor` and the launcher."""
         return ()
+
+
+def chunk_problem(chunk: object, source: Amplifier) -> str | None:
+    """Say how a chunk contradicts its source's `info` and traits, if it does."""
+    if not (isinstance(chunk, Chunk) and isinstance(chunk.data, np.ndarray)):
+        return f"gave {type(chunk).__name__}, not a Chunk that holds an array"
+    shape, n_channels = chunk.data.shape, len(source.info.channels)
+    if len(shape) != 2 or shape[0] != n_channels:
+        return f"gave data of shape {shape}, not ({n_channels} channels, samples)"
+    if source.info.has_status and getattr(chunk.status, "shape", None) != shape[1:]:
+        return "has info.has_status, but gave no array with a Status word for each sample"
+    if source.stamped and getattr(chunk.times, "shape", None) != shape[1:]:
+        return "is `stamped`, but gave no array with a time for each sample"
+    return None if chunk.lost >= 0 else f"gave lost = {chunk.lost}"
 
 
 def largest_chunk(rate_hz: float) -> int:

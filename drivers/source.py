@@ -95,3 +95,10 @@ def blocks_of(source: Source) -> Iterator[Block]:
         while True:
             if block := source.read(0.2):
                 yield block
+
+
+def to_words(values: NDArray) -> StatusWords:
+    """Turn a trigger channel that came as numbers, perhaps negative ones, into Status words."""
+    whole = np.rint(values, dtype=np.float64)
+    whole[~(np.abs(whole) < 2**53)] = 0  # NaN too
+    return (whole.astype(np.int64) & 0xFFFFFF).astype(np.int32)

@@ -1,14 +1,24 @@
 """The `[source]` section: where samples come from, and how a stream is to be read."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, StrictInt, field_validator, model_serializer
 
 from drivers.biosemi.caps import CAPS, EXG, SENSORS
+from drivers.channels import canonical
 from drivers.parts.section import PartSection
 from drivers.settings import MAX_CHANNELS, MAX_RATE_HZ, Settings
+
+
+@dataclass(frozen=True)
+class _FromModel:
+    """What a model brought into the section. It makes no two configs differ."""
+
+    keys: frozenset[str] = field(default=frozenset(), compare=False)
+    knows_own_labels: bool = field(default=False, compare=False)
 
 
 class _SharedKeys(Settings):
@@ -73,9 +83,49 @@ class StreamKeys(_SharedKeys):
         default="", description="The type of the stream to read; left empty, EEG is preferred."
     )
     source_id: str = Field(default="", description="The source_id of the stream to read.")
+    hostname: str = Field(default="", description="The computer that sends the stream to read.")
     unit: Literal["auto", "V", "mV", "uV", "nV"] = Field(
         default="auto", description="The unit of the stream's values; auto takes the declared one."
     )
+    scale: float | None = Field(
+        default=None,
+        gt=0,
+        description="The microvolts in one step of the stream's values, in place of a unit.",
+    )
+    true_rate: float | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_RATE_HZ,
+        description="The samples a second of a stream that declares a wrong rate or none.",
+    )
+
+    _from_model: _FromModel = PrivateAttr(_FromModel())
+
+    @property
+    def relabels(self) -> bool:
+        """Whether `channels` applies to a stream that describes itself. Its default does not."""
+        return "channels" in self.model_fields_set and not self._from_model.knows_own_labels
+
+    @property
+    def checks_unit(self) -> bool:
+        """Whether the size of the values must bear their unit out: nobody has vouched for it."""
+        return self.unit == "auto" and self.scale is None
+
+    @property
+    def doubts_rate(self) -> bool:
+        """Whether the stamps may overrule the declared rate."""
+        return self.check_rate and self.true_rate is None
+
+    def is_inherited(self, key: str) -> bool:
+        """Whether a key has its value from the model's config, which may be another rig's."""
+        return key in self._from_model.keys
+
+    @model_serializer(mode="wrap")
+    def _leave_out_the_default_cap(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        table = dump(self)
+        if "channels" not in self.model_fields_set:
+            table.pop("channels", None)
+        return table
 
 
 class SourceSettings(StreamKeys, ActiViewKeys, PartSection):
@@ -88,10 +138,28 @@ class SourceSettings(StreamKeys, ActiViewKeys, PartSection):
         default=True,
         description="The names of the marker streams to take; true takes all, and false none.",
     )
+    marker_channel: StrictInt | str | None = Field(
+        default=None,
+        description="Of a marker stream with several channels, the label or the number (from 1) "
+        "of the one that holds the cue.",
+    )
+    clock_offset_s: float = Field(
+        default=0.0,
+        description="The seconds to add to the EEG's stamps to bring them to the markers' clock.",
+    )
 
     @property
     def part_settings(self) -> Any:
         return self if isinstance(self, self.part.Settings) else super().part_settings
 
     def for_model(self, inputs: Sequence[str], stored: "SourceSettings") -> Self:
-        return self
+        """Return this section for a model with the channels `inputs` and the section `stored`.
+
+        A model that knows none of the labels in `channels` was trained on the stream's own, such
+        as Ch1 and Ch2, and goes on getting them.
+        """
+        same = frozenset(key for key, value in self if value == getattr(stored, key, None))
+        listed = set(map(canonical, self.labels)) - set(map(canonical, EXG))
+        result = self.model_copy()
+        result._from_model = _FromModel(same, listed.isdisjoint(map(canonical, inputs)))
+        return result

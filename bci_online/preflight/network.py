@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from bci_online.preflight.findings import Finding
-from drivers.lsl.streams import StreamSummary, list_streams
+from drivers.lsl.streams import list_streams
+from drivers.reader.description import Description
 from drivers.source_settings import SourceSettings
 
 _LOOK_S = 1.5
@@ -13,7 +14,7 @@ def check_lsl(source: SourceSettings) -> Iterator[Finding]:
     return judge_streams(list_streams(_LOOK_S), source)
 
 
-def judge_streams(streams: Sequence[StreamSummary], source: SourceSettings) -> Iterator[Finding]:
+def judge_streams(streams: Sequence[Description], source: SourceSettings) -> Iterator[Finding]:
     yield Finding("ok", f"liblsl works. Streams in view: {len(streams) or 'none'}")
     for stream in streams:
         yield Finding("note", str(stream))
@@ -35,6 +36,6 @@ def judge_streams(streams: Sequence[StreamSummary], source: SourceSettings) -> I
         if stream.type == "Decisions":
             yield Finding(
                 "warn",
-                f"A decoder is running on {stream.host}, and `bci-online stimulus` would show its "
-                "feedback. If it is not yours, give this rig its own LSL SessionID.",
+                f"A decoder is running on {stream.hostname}, and `bci-online stimulus` would "
+                "show its feedback. If it is not yours, give this rig its own LSL SessionID.",
             )

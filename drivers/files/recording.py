@@ -2,52 +2,17 @@
 
 import bisect
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 from drivers.errors import InputError
-from drivers.files.recording_file import RecordingFile, read_with_mne
-from drivers.files.xdf import read_xdf
+from drivers.files.formats import SUFFIXES as SUFFIXES
+from drivers.files.formats import read_recording as read_recording
+from drivers.files.recording_file import RecordingFile
 from drivers.source import Block, Samples, StatusWords, StreamInfo
 from drivers.source_settings import SourceSettings
 
-_READERS = {
-    **dict.fromkeys((".bdf", ".edf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set"), read_with_mne),
-    **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), read_xdf),
-}
-_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _PIECE_VALUES = 1 << 19  # read from disk at a time
 _BLOCKS_PER_SECOND = 128  # as ActiView sends them
-
-SUFFIXES = tuple(_READERS)
-
-
-def read_recording(
-    path: Path | str,
-    source: SourceSettings | None = None,
-    is_cue: Callable[[str], bool] | None = None,
-) -> RecordingFile:
-    """Open a recording for random access, or say why it cannot be read."""
-    path = Path(path)
-    if not path.is_file():
-        problem = "is a folder" if path.is_dir() else "does not exist"
-        raise InputError(f"{path} {problem}. Give the path of a recording, such as eeg.bdf.")
-    if header := _HEADER_OF.get(path.suffix.lower()):
-        raise InputError(
-            f"{path.name} is one part of a recording. Open {path.with_suffix(header).name} instead."
-        )
-    suffix = next((each for each in SUFFIXES if path.name.lower().endswith(each)), None)
-    if suffix is None:
-        raise InputError(f"{path.name} is not in a known format. Use {', '.join(SUFFIXES)}.")
-    try:
-        return _READERS[suffix](path, source or SourceSettings())
-    except InputError:
-        raise
-    except Exception as error:  # the readers have no error type of their own for a bad file
-        raise InputError(
-            f"{path.name} is damaged or is not a {suffix} recording "
-            f"({str(error) or type(error).__name__}). Use another copy of it."
-        ) from error
 
 
 class RecordingSource:

@@ -1,1 +1,1 @@
-"""What every live source shares: the watchdog, reconnection, gaps and clocks."""
+"""What every live source shares: the watchdog, reconnection, and times of arrival."""

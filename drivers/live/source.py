@@ -1,29 +1,31 @@
 """Live sources: a link to a peer, kept up by a watchdog, with its gaps and markers."""
 
 import logging
-import math
 import queue
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from drivers.amplifier import Amplifier, Chunk
+from drivers.amplifier import Amplifier, Chunk, chunk_problem
 from drivers.errors import InputError
-from drivers.live.gaps import GapFinder, last_time_s
-from drivers.live.sample_clock import SampleClock
+from drivers.live.placing import MarkerPlacer
+from drivers.live.timing import Timed, Timing
 from drivers.lsl.markers import MarkerListener
-from drivers.source import Block, StreamInfo
+from drivers.lsl.streams import load_pylsl
+from drivers.source import Block, Marker, StreamInfo
 from drivers.source_settings import SourceSettings
 
 log = logging.getLogger(__name__)
 
 _SILENCE_S = 1.5
 _WAKE_S = 0.05  # with no samples arriving, how often markers and the watchdog are looked at
+_FIRST_SAMPLE_S = 0.5  # how long opening waits for stamps from which to check the rate
 _ATTEMPT_S = 2.0
 _RETRY_S = 0.5
 _REST_S = 0.05
@@ -40,16 +42,21 @@ def open_source(
     """Connect to the configured amplifier.
 
     Markers come from the LSL stream with `marker_source_id`, which may start later, or else from
-    the streams that `settings.markers` selects.
+    the streams that `settings.markers` selects. `cues` gives the class of each code, and `is_cue`
+    tells cues from other markers.
     """
-    markers = _listen_for_markers(settings, marker_source_id)
+    # A session's own stimulus, or streams that the user named, are no rivals for the cues.
+    is_cue = is_cue if marker_source_id is None and settings.markers is True else None
     connect = partial(_connect, settings, cues or {})
-    try:
-        return LiveSource(connect(settings.connect_timeout_s), connect, markers)
-    except BaseException:
-        if markers:
-            markers.close()
-        raise
+    with ExitStack() as stack:
+        if markers := _listen_for_markers(settings, marker_source_id):
+            stack.callback(markers.close)
+        source = LiveSource(connect(settings.connect_timeout_s), connect, markers, settings)
+        stack.pop_all()
+        stack.callback(source.close)
+        source.settle(is_cue, keeps_early=marker_source_id is not None)
+        stack.pop_all()
+    return source
 
 
 def _connect(settings: SourceSettings, cues: Mapping[str, str], timeout_s: float) -> Amplifier:
@@ -69,31 +76,41 @@ def _connect(settings: SourceSettings, cues: Mapping[str, str], timeout_s: float
 def _listen_for_markers(settings: SourceSettings, source_id: str | None) -> MarkerListener | None:
     if source_id is None and not settings.markers:
         return None
-    names = None if isinstance(settings.markers, bool) else settings.markers
     try:
-        return MarkerListener(names, source_id)
+        load_pylsl()
     except InputError as error:
-        if names or source_id or settings.part.stamped:
+        if settings.markers is not True or source_id or settings.part.stamped:
             raise
         log.warning("Only Status will carry events. %s", error)
         return None
+    return MarkerListener(settings, source_id)
 
 
 class LiveSource:
     """A Source that outlives its peer. `connected` is false while the peer is silent or away."""
 
     def __init__(
-        self, link: Amplifier, connect: Callable[[float], Amplifier], markers: MarkerListener | None
+        self,
+        link: Amplifier,
+        connect: Callable[[float], Amplifier],
+        markers: MarkerListener | None,
+        settings: SourceSettings,
     ) -> None:
-        self.info = _info_of(link)
+        self.info = self._declared = _info_of(link)
         self.connected = True
         self._link: Amplifier | None = link
         self._connect = connect
         self._markers = markers
-        self._gaps = GapFinder(self.info.rate_hz, stamped=link.stamped)
-        self._clock = SampleClock(self.info.rate_hz, stamped=link.stamped)
-        self._ready: deque[tuple[Chunk, int]] = deque()
-        self._offset_s = 0.0
+        self._timing = Timing(
+            self.info.name,
+            self.info.rate_hz,
+            settings,
+            stamped=link.stamped,
+            exact=link.counts_losses,
+        )
+        self._placer = MarkerPlacer(self._timing, None, keeps_early=False)
+        self._ready: deque[Timed] = deque()
+        self._own_markers: list[Marker] = []  # those that the amplifier placed itself
         self._heard_s = time.perf_counter()
         self._ahead_s = 0.0  # signal that came sooner than `_BRISK` allows
         self._resuming = False
@@ -102,15 +119,32 @@ class LiveSource:
         self._reconnecting: threading.Thread | None = None
         self._closing = threading.Event()
 
+    def settle(self, is_cue: Callable[[str], bool] | None, *, keeps_early: bool) -> None:
+        """Let the first stamps correct the rate in `info`. Their samples are kept for `read`."""
+        timing = self._timing
+        deadline_s = time.perf_counter() + _FIRST_SAMPLE_S
+        while timing.pace is None and (timing.received or time.perf_counter() < deadline_s):
+            self._receive(_WAKE_S)
+        timing.rate_is_fixed = True
+        self.info = replace(self.info, rate_hz=timing.rate_hz)
+        waiting = self._placer.waiting
+        self._placer = MarkerPlacer(timing, is_cue, keeps_early=keeps_early)
+        self._placer.waiting = waiting
+
     def read(self, timeout_s: float) -> Block | None:
         deadline_s = time.perf_counter() + timeout_s
         left_s = timeout_s
         while True:
             if not self._ready:
                 self._receive(max(min(left_s, _WAKE_S), 0.0))
+            self._hear_markers()
+            markers = (*self._own_markers, *self._placer.take())
+            self._own_markers.clear()
             if self._ready:
-                return self._deliver(*self._ready.popleft())
-            if self._markers and (markers := self._markers.take(self._clock)):
+                chunk, lost, measured_s = self._ready.popleft()
+                age_s = max(time.perf_counter() - measured_s, 0.0)
+                return Block(chunk.data, chunk.status, markers, lost, age_s)
+            if markers:
                 data = np.empty((len(self.info.channels), 0), np.float32)
                 return Block(data, np.empty(0, np.int32) if self.info.has_status else None, markers)
             if (left_s := deadline_s - time.perf_counter()) <= 0:
@@ -120,10 +154,10 @@ class LiveSource:
         """Let samples gather, given that nobody waits for the next `spare_s` of signal.
 
         Waking for each block costs more than the rest of a session together. Samples without
-        stamps are never left waiting: their time of arrival is their only clock.
+        stamps on our clock are never left waiting: their time of arrival is their only clock.
         """
         is_steady = not self._ready and self._ahead_s < 2 * _REST_S
-        if self._link and self._link.stamped and is_steady and spare_s > 3 * _REST_S:
+        if self._timing.delay.is_our_clock and is_steady and spare_s > 3 * _REST_S:
             time.sleep(_REST_S)
 
     def close(self) -> None:
@@ -134,28 +168,28 @@ class LiveSource:
         if self._reconnecting:
             self._reconnecting.join()
         if not self._returned.empty():
-            self._returned.get().close()
+            _close(self._returned.get())
         if self._link:
-            self._link.close()
+            _close(self._link)
             self._link = None
+
+    def _hear_markers(self) -> None:
+        while self._markers and self._markers.heard:
+            self._placer.waiting.append(heard := self._markers.heard.popleft())
+            if self._link:
+                try:
+                    self._link.hear(heard.text)
+                except Exception as error:
+                    self._refuse(f"It failed on a marker: {error!r}")
 
     def _receive(self, timeout_s: float) -> None:
         if self._link is None:
-            try:
+            with suppress(queue.Empty):
                 self._link = self._returned.get(timeout=timeout_s)
-            except queue.Empty:
-                return
-            self._gaps = GapFinder(self.info.rate_hz, stamped=self._link.stamped)
             return
         try:
-            while self._markers and self._markers.news:
-                self._link.hear(self._markers.news.popleft())
-            chunk = self._link.receive(timeout_s)
-        except ConnectionError as error:
-            if not self._resuming:
-                log.warning("Lost %s: %s. Reconnecting.", self.info.name, error)
-            self._reconnect(self._link, pause_s=_RETRY_S if self._resuming else 0.0)
-            return
+            chunk = _checked(self._link.receive(timeout_s), self._link)
+            offset_s = self._link.clock_offset_s() if chunk else 0.0
         except InputError as error:
             if not self._resuming:
                 raise
@@ -163,49 +197,33 @@ class LiveSource:
             self._refuse(str(error))
             self._reconnect(self._link, pause_s=_RETRY_S)
             return
+        except Exception as error:  # whatever a part raises costs the connection, and no more
+            if not self._resuming:
+                cause = error if isinstance(error, OSError) else repr(error)
+                log.warning("Lost %s: %s. Reconnecting.", self.info.name, cause)
+            self._reconnect(self._link, pause_s=_RETRY_S if self._resuming else 0.0)
+            return
         now_s = time.perf_counter()
         if chunk is not None:
-            if chunk.times is None:
-                chunk = chunk._replace(times=now_s)
+            first = self._timing.received
+            self._own_markers += [Marker(first + at, str(text)) for at, text in chunk.markers]
+            chunk = chunk if chunk.data.shape[1] else None
+        if chunk is not None:
             left_s = min(max(self._ahead_s - _BRISK * (now_s - self._heard_s), 0.0), 1.0)
             self._ahead_s = left_s + chunk.data.shape[1] / self.info.rate_hz
-            self._heard_s, self._offset_s = now_s, self._link.clock_offset_s()
+            self._heard_s, self._resuming = now_s, False
             if not self.connected:
                 log.info("Samples from %s are arriving again.", self.info.name)
                 self.connected, self._refusal = True, ""
         elif self.connected and now_s - self._heard_s > _SILENCE_S:
             log.warning("No samples from %s for %.1f s.", self.info.name, now_s - self._heard_s)
             self.connected = False
-        if chunk is not None and self._link.counts_losses:
-            self._enqueue([(chunk, chunk.lost)])
-        else:
-            self._enqueue(self._gaps.feed(chunk, now_s))
-
-    def _enqueue(self, pieces: list[tuple[Chunk, int]]) -> None:
-        if self._resuming and pieces:
-            self._resuming = False
-            chunk, _ = pieces[0]
-            pieces[0] = chunk, self._lost_while_away(chunk)
-        self._ready.extend(pieces)
-
-    def _deliver(self, chunk: Chunk, lost: int) -> Block:
-        time_s = last_time_s(chunk) + self._offset_s
-        self._clock.advance(chunk.data.shape[1], time_s, after_gap=lost > 0)
-        markers = self._markers.take(self._clock) if self._markers else ()
-        return Block(chunk.data, chunk.status, markers, lost)
-
-    def _lost_while_away(self, chunk: Chunk) -> int:
-        if self._clock.latest_s == -math.inf:
-            return 1
-        away_s = last_time_s(chunk) + self._offset_s - self._clock.latest_s
-        if not 0 < away_s < math.inf:  # the peer's stamps began anew
-            away_s = time.perf_counter() - self._clock.advanced_at_s
-        return max(1, round(away_s * self.info.rate_hz) - chunk.data.shape[1])
+        self._ready += self._timing.feed(chunk, now_s, offset_s)
 
     def _reconnect(self, link: Amplifier, pause_s: float) -> None:
-        self._enqueue(self._gaps.flush())
+        self._ready += self._timing.interrupt()
         self._link, self.connected, self._resuming = None, False, True
-        link.close()
+        _close(link)
         # Connecting can take seconds, which `read` does not have.
         self._reconnecting = threading.Thread(
             target=self._await_peer, args=(pause_s,), name="reconnect", daemon=True
@@ -217,19 +235,39 @@ class LiveSource:
             pause_s = _RETRY_S
             try:
                 link = self._connect(_ATTEMPT_S)
-            except InputError as error:
+            except Exception as error:
                 self._refuse(str(error), logging.WARNING)
                 continue
-            if _info_of(link) == self.info:
+            if _info_of(link) == self._declared:
                 self._returned.put(link)
                 return
-            link.close()
-            self._refuse(f"{_change(self.info, link.info)} Restore it, or start a new session.")
+            _close(link)
+            self._refuse(
+                f"{_change(self._declared, link.info)} Restore it, or start a new session."
+            )
 
     def _refuse(self, reason: str, level: int = logging.ERROR) -> None:
         if reason != self._refusal:
             log.log(level, "Still waiting for %s. %s", self.info.name, reason)
         self._refusal = reason
+
+
+def _checked(chunk: Chunk | None, link: Amplifier) -> Chunk | None:
+    """Hold a part to its contract here, where the fault can be named."""
+    if chunk is None:
+        return None
+    if problem := chunk_problem(chunk, link):
+        raise InputError(f"The source {link.name} {problem}. Mend its receive method.")
+    if chunk.data.dtype == np.float32:
+        return chunk
+    return chunk._replace(data=chunk.data.astype(np.float32))
+
+
+def _close(link: Amplifier) -> None:
+    try:
+        link.close()
+    except Exception as error:
+        log.warning("%s did not close properly: %r", link.info.name, error)
 
 
 def _info_of(link: Amplifier) -> StreamInfo:

@@ -1,23 +1,29 @@
 """A connection to an LSL stream of EEG."""
 
+import logging
 import time
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from drivers.amplifier import Amplifier, Chunk, largest_chunk
-from drivers.biosemi.status import STATUS_MASK
+from drivers.amplifier import Amplifier, Chunk, Found, largest_chunk
 from drivers.errors import InputError
-from drivers.lsl.channels import UnitCheck, layout_of
 from drivers.lsl.streams import (
     ANSWER_S,
     DISCOVERY_S,
     FORGET_AFTER_S,
     ClockOffset,
+    describe,
+    list_streams,
     load_pylsl,
-    summarise,
 )
+from drivers.reader.channels import UnitCheck, lay_out
+from drivers.reader.choice import choose_signal, is_signal, keys_for, wanted
+from drivers.reader.description import listing
 from drivers.source_settings import StreamKeys
+
+log = logging.getLogger(__name__)
 
 _BACKLOG_BYTES = 2**29
 _SUSPECT_AFTER_S = 1.0
@@ -26,6 +32,11 @@ _SUSPECT_AFTER_S = 1.0
 def backlog_s(n_channels: int, rate_hz: float) -> int:
     """How much signal liblsl may queue for a slow reader, before it drops the oldest."""
     return int(np.clip(_BACKLOG_BYTES / ((4 * n_channels + 200) * rate_hz), 10, 3600))
+
+
+@cache  # once, though each attempt to reconnect may find it again
+def _tell_of_other_type(stream: str) -> None:
+    log.warning("No LSL stream is of type EEG. The only sampled one is %s.", stream)
 
 
 class LslLink(Amplifier):
@@ -40,25 +51,31 @@ class LslLink(Amplifier):
 
     def __init__(self, settings: StreamKeys) -> None:
         self._pylsl = load_pylsl()
-        self._settings = settings
-        stream = self._find(settings.connect_timeout_s)
-        self._uid = stream.uid()
-        width, rate_hz = stream.channel_count(), stream.nominal_srate()
+        stream = self._find(settings)
+        self._uid, self._seen = stream.uid(), describe(stream)
+        width, rate_hz = self._seen.n_channels, self._seen.rate_hz or 100
         try:
             self._inlet = self._pylsl.StreamInlet(stream, backlog_s(width, rate_hz), recover=False)
-            self._layout = layout_of(self._inlet.info(ANSWER_S), settings)
-            self.clock_offset_s = ClockOffset(self._inlet, stream.hostname())
+            described = describe(self._inlet.info(ANSWER_S))
+            self._layout = lay_out(f'LSL stream "{described.name}"', described, settings)
+            self._offset = ClockOffset(self._inlet, described.hostname)
             self._inlet.open_stream(ANSWER_S)
         except RuntimeError as error:
             raise InputError(
-                f"LSL stream {summarise(stream)} is in view but does not answer ({error}). Check "
-                "that it still runs, and that firewalls allow TCP and UDP ports 16571-16604."
+                f"LSL stream {self._seen} is in view but does not answer. Check that it still "
+                "runs, and that firewalls allow TCP and UDP ports 16571-16604."
             ) from error
         self.info = self._layout.info
         self._buffer = np.empty((largest_chunk(rate_hz), width), self._inlet.np_dtype)
-        self._unit_check = UnitCheck(self.info) if settings.unit == "auto" else None
+        self._unit_check = UnitCheck(self.info) if settings.checks_unit else None
         self._heard_s = self._looking_since_s = time.perf_counter()
         self._lookout: Any = None
+
+    @classmethod
+    def discover(cls, settings: StreamKeys) -> list[Found]:
+        streams = list_streams(1.5)
+        signals = sorted(filter(is_signal, streams), key=lambda e: e.type.casefold() != "eeg")
+        return [Found(f"LSL stream {each}", keys_for(each, streams)) for each in signals]
 
     def receive(self, timeout_s: float) -> Chunk | None:
         try:
@@ -71,60 +88,37 @@ class LslLink(Amplifier):
             self._look_for_successor()
             return None
         self._heard_s, self._lookout = time.perf_counter(), None
-        _, signals, status_column, to_microvolts = self._layout
-        data = values[:, signals] if to_microvolts is None else values[:, signals] * to_microvolts
-        data = data.astype(np.float32).T
+        data, status = self._layout.split(values)
         if self._unit_check and self._unit_check.passed(data):
             self._unit_check = None
-        status = None
-        if status_column is not None:
-            # BioSemi's app sends the signed Status word as a float.
-            words = np.rint(values[:, status_column], dtype=np.float64)
-            words[~np.isfinite(words)] = 0
-            status = (words.astype(np.int64) & STATUS_MASK).astype(np.int32)
         return Chunk(data, status, stamps)
+
+    def clock_offset_s(self) -> float:
+        return self._offset()
 
     def close(self) -> None:
         self._inlet.close_stream()
         self._lookout = None
 
-    def _find(self, timeout_s: float) -> Any:
-        deadline_s = time.perf_counter() + timeout_s
+    def _find(self, keys: StreamKeys) -> Any:
+        deadline_s = time.perf_counter() + keys.connect_timeout_s
         resolver = self._pylsl.ContinuousResolver(forget_after=FORGET_AFTER_S)
         time.sleep(DISCOVERY_S)  # a full look, so that a second match is seen
         while True:
             streams = resolver.results()
-            matches = [stream for stream in streams if self._matches(stream)]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
+            seen = [describe(stream) for stream in streams]
+            last_look = time.perf_counter() > deadline_s
+            if chosen := choose_signal(seen, keys, last_look=last_look):
+                if chosen.type.casefold() != "eeg" and last_look:
+                    _tell_of_other_type(str(chosen))
+                return streams[seen.index(chosen)]
+            if last_look:
                 raise InputError(
-                    f"{len(matches)} LSL streams match {self._wanted()}: {_listing(matches)}. "
-                    "Choose one with source.name or source.source_id."
-                )
-            if time.perf_counter() > deadline_s:
-                raise InputError(
-                    f"No regularly sampled LSL stream matches {self._wanted()}. Streams in view: "
-                    f"{_listing(streams) or 'none'}. Start the amplifier's LSL app, or choose a "
-                    "stream with source.name."
+                    f"No regularly sampled LSL stream matches {wanted(keys)}. Streams in view: "
+                    f"{listing(seen)}. Start the amplifier's LSL app, or choose a stream with "
+                    "source.name."
                 )
             time.sleep(0.05)
-
-    def _criteria(self) -> dict[str, str]:
-        given = {key: getattr(self._settings, key) for key in ("name", "type", "source_id")}
-        return {key: value for key, value in given.items() if value} or {"type": "EEG"}
-
-    def _wanted(self) -> str:
-        return ", ".join(f'{key} "{value}"' for key, value in self._criteria().items())
-
-    def _matches(self, stream: Any) -> bool:
-        sampled = stream.nominal_srate() > 0 and stream.channel_format() != self._pylsl.cf_string
-        return sampled and all(
-            stream.type().casefold() == value.casefold()
-            if key == "type"
-            else getattr(stream, key)() == value
-            for key, value in self._criteria().items()
-        )
 
     def _look_for_successor(self) -> None:
         """A computer that lost power closes nothing, so watch for its stream's replacement."""
@@ -135,10 +129,7 @@ class LslLink(Amplifier):
             self._lookout = self._pylsl.ContinuousResolver(forget_after=FORGET_AFTER_S)
             self._looking_since_s = time.perf_counter()
         elif time.perf_counter() > self._looking_since_s + FORGET_AFTER_S:
-            uids = [stream.uid() for stream in self._lookout.results() if self._matches(stream)]
+            streams = self._lookout.results()
+            uids = [each.uid() for each in streams if describe(each)[:2] == self._seen[:2]]
             if uids and self._uid not in uids:
                 raise ConnectionError("another outlet has replaced it")
-
-
-def _listing(streams: list[Any]) -> str:
-    return "; ".join(str(summary) for summary in sorted(map(summarise, streams)))

@@ -3,8 +3,11 @@
 import atexit
 import os
 import secrets
+import sys
 import tempfile
 from pathlib import Path
+
+from drivers.lsl.quiet import quieten
 
 _CONFIG = """\
 [ports]
@@ -33,4 +36,6 @@ def confine_lsl() -> None:
     with os.fdopen(handle, "w") as file:
         file.write(_CONFIG.format(session_id=secrets.token_hex(8)))
     os.environ["LSLAPICFG"] = name
+    if pylsl := sys.modules.get("pylsl"):
+        quieten(pylsl)  # or what it was given on loading would outrank the file
     atexit.register(Path(name).unlink, missing_ok=True)

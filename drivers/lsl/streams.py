@@ -1,12 +1,16 @@
 """Load liblsl, see which streams are in view, and relate their clocks to ours."""
 
 import socket
+import sys
 import time
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from drivers.errors import InputError
+from drivers.lsl.quiet import quieten
+from drivers.reader.description import Channel, Description
 
 # liblsl asks known peers half a second after its broadcast; a shorter look misses their streams.
 DISCOVERY_S = 0.7
@@ -14,25 +18,11 @@ FORGET_AFTER_S = 3.0
 ANSWER_S = 3.0  # how long a stream that is in view may take to answer
 
 _REFRESH_S = 2.0
-
-
-class StreamSummary(NamedTuple):
-    name: str
-    type: str
-    source_id: str
-    host: str
-    n_channels: int
-    rate_hz: float  # 0 for an irregular stream, such as markers
-
-    def __str__(self) -> str:
-        rate = f"{self.rate_hz:g} Hz" if self.rate_hz else "irregular"
-        return (
-            f'"{self.name}" (type "{self.type}", source_id "{self.source_id}", '
-            f"{self.n_channels} channels, {rate}, on {self.host})"
-        )
+_FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 
 
 def load_pylsl() -> ModuleType:
+    is_first = "pylsl" not in sys.modules  # else the user's script may have set it up
     try:
         import pylsl
     except (ImportError, OSError, RuntimeError) as error:
@@ -42,23 +32,40 @@ def load_pylsl() -> ModuleType:
             "pip install --upgrade pylsl. If there is no wheel for this computer, install liblsl "
             "(conda install -c conda-forge liblsl) and set PYLSL_LIB to its path."
         ) from error
+    if is_first:
+        quieten(pylsl)
     return pylsl
 
 
-def summarise(stream: Any) -> StreamSummary:
-    return StreamSummary(
-        stream.name(),
-        stream.type(),
-        stream.source_id(),
-        stream.hostname(),
+def describe(stream: Any) -> Description:
+    """Read pylsl's stream info. Only that which an inlet gives has the channels."""
+    channels = []
+    node = stream.desc().child("channels").child("channel")
+    while not node.empty() and len(channels) < stream.channel_count():
+        channels.append(Channel.declared(partial(_readable, node.child_value)))
+        node = node.next_sibling("channel")
+    return Description(
+        _readable(stream.name),
+        _readable(stream.type),
+        _readable(stream.source_id),
+        _readable(stream.hostname),
         stream.channel_count(),
         stream.nominal_srate(),
+        _FORMATS[stream.channel_format()],
+        tuple(channels),
     )
 
 
-def list_streams(wait_s: float = 1.0) -> list[StreamSummary]:
+def _readable(read: Callable[..., str], *arguments: str) -> str:
+    try:
+        return read(*arguments)
+    except UnicodeDecodeError as error:  # an old Windows program's code page
+        return error.object.decode("latin-1")
+
+
+def list_streams(wait_s: float = 1.0) -> list[Description]:
     """The LSL streams that answer within `wait_s`, by name."""
-    return sorted(summarise(stream) for stream in load_pylsl().resolve_streams(wait_s))
+    return sorted(map(describe, load_pylsl().resolve_streams(wait_s)))
 
 
 class ClockOffset:

@@ -7,9 +7,9 @@ import pylsl
 import pytest
 
 from drivers.amplifier import Chunk
-from drivers.live.gaps import GapFinder
-from drivers.live.sample_clock import SampleClock
 from drivers.lsl.streams import ClockOffset
+from drivers.reader.gaps import GapFinder
+from drivers.reader.sample_clock import SampleClock
 
 RATE_HZ = 1000
 

@@ -7,8 +7,9 @@ from bci_online.preflight.amplifier import judge_pulses, judge_status
 from bci_online.preflight.display import judge_display
 from bci_online.preflight.network import judge_streams
 from bci_online.preflight.trigger_loop import CODES, Seen, Sent, judge_loop
-from drivers.lsl.streams import StreamSummary, list_streams
+from drivers.lsl.streams import list_streams
 from drivers.outputs.settings import TriggerSettings
+from drivers.reader.description import Description
 from drivers.source import StreamInfo
 from drivers.source_settings import SourceSettings
 from stimulus.probe import DisplayFacts, probe_display
@@ -90,7 +91,7 @@ def test_a_window_that_fails_crashes_or_hangs_is_only_a_message(
 
 def test_streams_that_could_be_mistaken_for_ours_are_warnings():
     kinds = {"ours": "Markers", "theirs": "Markers", "decoder": "Decisions"}
-    streams = [StreamSummary(name, kind, "", "room-2", 1, 0) for name, kind in kinds.items()]
+    streams = [Description(name, kind, "", "room-2", 1, 0) for name, kind in kinds.items()]
     warnings = said(judge_streams(streams, SourceSettings()), "warn")
     assert "2 marker streams" in warnings and "decoder is running on room-2" in warnings
     warnings = said(judge_streams(streams[:2], SourceSettings(markers=("ours", "late"))), "warn")

@@ -1,15 +1,19 @@
 """Place a moment in time on the sample axis."""
 
-import time
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
+from drivers.reader.gaps import RESTART_S, burst_ends
 
 # How far either side of a moment the fit reaches: far enough to average out jitter, and so near
 # that a true rate of 1000.012 Hz, declared as 1000, adds no error worth a sample.
-_STAMPED_REACH_S, _ARRIVAL_REACH_S = 5.0, 1.0
+_STAMPED_REACH_S, _ARRIVAL_REACH_S = 2.0, 1.0
 _HISTORY = 32768
+_ANCHORS_HZ = 50  # within a long chunk
+_SYMMETRIC_S = 0.005  # jitter up to here may go either way; more than that is delay
 
 
 class _Anchor(NamedTuple):
@@ -23,20 +27,32 @@ class SampleClock:
 
     def __init__(self, rate_hz: float, *, stamped: bool) -> None:
         self.latest_s = -np.inf
-        self.advanced_at_s = 0.0
-        self._rate_hz = rate_hz
+        self.rate_hz = rate_hz
         self._stamped = stamped
         self._slack_s = 0.25 / rate_hz  # rounding must not push a marker past its own sample
         self._anchors: deque[_Anchor] = deque(maxlen=_HISTORY)
-        self._count = self._run_start = 0
+        self.count = self._run_start = 0
 
     def advance(self, n_samples: int, time_s: float, *, after_gap: bool) -> None:
         """Note delivered samples, the last of which was stamped, or arrived, at `time_s`."""
+        if time_s < self.latest_s - RESTART_S:
+            self._anchors.clear()
         if after_gap:
-            self._run_start = self._count
-        self._count += n_samples
-        self.latest_s, self.advanced_at_s = time_s, time.perf_counter()
-        self._anchors.append(_Anchor(time_s, self._count - 1, self._run_start))
+            self._run_start = self.count
+        self.count += n_samples
+        self.latest_s = time_s
+        self._anchors.append(_Anchor(time_s, self.count - 1, self._run_start))
+
+    def follow(self, stamps_s: NDArray[np.float64], offset_s: float, *, after_gap: bool) -> None:
+        """Note delivered samples by their stamps, to each of which `offset_s` is added."""
+        ends, done = [len(stamps_s) - 1], -1
+        if len(stamps_s) > 4 * self.rate_hz / _ANCHORS_HZ:
+            every = burst_ends(stamps_s, 1 / self.rate_hz)
+            stride = 1 + int(len(every) / len(stamps_s) * self.rate_hz / _ANCHORS_HZ)
+            ends = every[(len(every) - 1) % stride :: stride].tolist()
+        for end in ends:
+            self.advance(end - done, stamps_s.item(end) + offset_s, after_gap=after_gap)
+            done, after_gap = end, False
 
     def has_reached(self, time_s: float) -> bool:
         return self.latest_s >= time_s - self._slack_s
@@ -57,11 +73,14 @@ class SampleClock:
                 break
         next_up = next(each for each in near if each.time_s >= time_s - self._slack_s)
         run = np.array([each[:2] for each in near if each.run_start == next_up.run_start])
-        guesses = run[:, 1] + (time_s - run[:, 0]) * self._rate_hz
+        guesses = run[:, 1] + (time_s - run[:, 0]) * self.rate_hz
+        middle = np.median(guesses)
         if not self._stamped:
             guess = guesses.max()  # an arrival can only be late, so the promptest is the truest
-        elif np.median(np.abs(guesses - np.median(guesses))) < 0.05 * self._rate_hz:
-            guess = np.median(guesses)
+        elif np.median(np.abs(guesses - middle)) < 0.15 * self.rate_hz:
+            guess = max(middle, np.quantile(guesses, 0.9) - _SYMMETRIC_S * self.rate_hz)
         else:  # the stamps do not follow the declared rate, as when a mock stream runs fast
-            guess = next_up.sample + (time_s - next_up.time_s) * self._rate_hz
-        return max(round(guess), next_up.run_start) if next_up.run_start else round(guess)
+            guess = next_up.sample + (time_s - next_up.time_s) * self.rate_hz
+        later_runs = [each.run_start for each in near if each.run_start > next_up.run_start]
+        sample = min([round(guess), *later_runs])
+        return max(sample, next_up.run_start) if next_up.run_start else sample

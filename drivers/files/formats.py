@@ -1,0 +1,78 @@
+"""Tell a recording's format from its name, and open it with the reader of that format."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from drivers.brainflow.files import read_board_file
+from drivers.errors import InputError
+from drivers.files.bci2000 import is_bci2000, read_bci2000
+from drivers.files.mne_formats import MNE_READERS, read_with_mne
+from drivers.files.recording_file import RecordingFile
+from drivers.files.xdf import read_xdf
+from drivers.source_settings import SourceSettings
+
+_XDF = (".xdf", ".xdfz", ".xdf.gz")
+_TABLES = (".txt", ".csv")
+_FOLDERS = (".mff", ".mefd")
+# A file that is only one part of a recording, and the part to open if that lies beside it.
+_HEADERS_OF = {
+    ".eeg": (".vhdr", ".ahdr"),
+    ".dat": (".vhdr", ".lay"),
+    ".vmrk": (".vhdr",),
+    ".amrk": (".ahdr",),
+    ".fdt": (".set",),
+}
+_KNOWN = (*_XDF, *MNE_READERS, *_TABLES)
+# Other files have these suffixes too, so a search of a folder does not go by them.
+_AMBIGUOUS = (".eeg", ".dat", ".data", ".mat", ".raw", ".dap", ".rs3", ".cef", *_TABLES)
+
+SUFFIXES = tuple(suffix for suffix in _KNOWN if suffix not in _AMBIGUOUS)
+
+
+def is_recording(path: Path) -> bool:
+    """Whether a search of a folder should take this entry."""
+    suffix = _suffix(path)
+    if suffix == ".dat":
+        return path.is_file() and is_bci2000(path)
+    return suffix in SUFFIXES and (path.is_file() or suffix in _FOLDERS)
+
+
+def read_recording(
+    path: Path | str,
+    source: SourceSettings | None = None,
+    is_cue: Callable[[str], bool] | None = None,
+) -> RecordingFile:
+    """Open a recording for random access, or say why it cannot be read.
+
+    `source` chooses and describes the stream of an XDF file, as it does live. With `is_cue`, two
+    marker streams that both hold cues are noticed.
+    """
+    path, settings = Path(path), source or SourceSettings()
+    suffix = _suffix(path)
+    if not (path.is_file() or (path.is_dir() and suffix in _FOLDERS)):
+        problem = "is a folder" if path.is_dir() else "does not exist"
+        raise InputError(f"{path} {problem}. Give the path of a recording, such as eeg.bdf.")
+    headers = [path.with_suffix(each) for each in _HEADERS_OF.get(path.suffix.lower(), ())]
+    if headers := [each for each in headers if each.exists() or suffix is None]:
+        raise InputError(f"{path.name} is one part of a recording. Open {headers[0].name} instead.")
+    if suffix is None:
+        raise InputError(f"{path.name} is not in a known format. Use {', '.join(_KNOWN)}.")
+    try:
+        if suffix in _XDF:
+            return read_xdf(path, settings, is_cue)
+        if suffix in _TABLES:
+            return read_board_file(path, settings)
+        if suffix == ".dat" and is_bci2000(path):
+            return read_bci2000(path)
+        return read_with_mne(path, suffix)
+    except InputError:
+        raise
+    except Exception as error:  # the readers have no error type of their own for a bad file
+        raise InputError(
+            f"{path.name} is damaged or is not a {suffix} recording "
+            f"({str(error) or type(error).__name__}). Use another copy of it."
+        ) from error
+
+
+def _suffix(path: Path) -> str | None:
+    return next((each for each in _KNOWN if path.name.lower().endswith(each)), None)
