@@ -5,7 +5,7 @@ https://bnci-horizon-2020.eu/database/data-sets into one folder, then run:
 
     python examples/bnci2015_001.py FOLDER --out tables
 
-This has been run only on simulated files of the same shape. docs/evaluation.md lists where the
+This has been run only on simulated files of the same shape. docs/how-to/evaluate.md lists where the
 methods differ from the paper's.
 """
 

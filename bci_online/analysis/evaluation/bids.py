@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from bci_online.config.schema import Config
+from bci_online.storage.parts import read_session
 from bci_online.storage.tables import read_table
-from bci_online.streaming.settings import event_key
+from bci_online.streaming.event_settings import event_key
 from drivers.errors import InputError
-from drivers.files.recording import read_recording
 from drivers.files.recording_file import RecordingFile
 from drivers.source import Marker
 
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 def read_with_sidecars(path: Path, config: Config) -> RecordingFile:
     """Open a recording. Where events.tsv has cues, they replace the recording's own events."""
-    file = read_recording(path)
+    file = read_session(path, config.source, config.events.is_cue)
     types = {row.get("name"): row.get("type") for row in _sidecar(path, "channels")}
     kinds = tuple(
         kind if (types.get(name) or "EEG").upper() == "EEG" else "other"
@@ -27,7 +27,7 @@ def read_with_sidecars(path: Path, config: Config) -> RecordingFile:
     file = replace(file, info=replace(file.info, kinds=kinds))
     events, by_value = _events(path, config)
     markers = [Marker(round(onset_s * file.info.rate_hz), text) for onset_s, text in events]
-    if not any(text in _class_keys(config) for _, text in events):
+    if not any(text in config.events.cues() for _, text in events):
         return replace(file, markers=sorted(file.markers + markers))  # for the refusal to list
     if by_value:
         log.warning("Cues are matched on the value column of events.tsv: %s.", by_value)
@@ -48,10 +48,6 @@ def lists_cues(path: Path, config: Config) -> bool:
     return all(texts.intersection(config.events.keys_of(name)) for name in config.events.classes)
 
 
-def _class_keys(config: Config) -> dict[str, str]:
-    return {key: name for name in config.events.classes for key in config.events.keys_of(name)}
-
-
 def _sidecar(path: Path, kind: str) -> list[dict[str, str | None]]:
     stem, found, _ = path.name.rpartition("_eeg.")
     table = path.with_name(f"{stem}_{kind}.tsv")
@@ -63,12 +59,12 @@ def _events(path: Path, config: Config) -> tuple[list[tuple[float, str]], str]:
 
     Converters number the values as they please, so `trial_type` is trusted first.
     """
-    classes = _class_keys(config)
+    classes = config.events.cues()
     others = set(map(event_key, (*config.events.onsets, *config.artifacts.emg_baseline)))
     by_type = {name: config.events.keys_of(name)[0] for name in config.events.classes}
     by_type |= {key: key for key in (*classes, *others)}
     rows = [
-        (row["onset"], event_key(row.get("trial_type") or ""), event_key(row.get("value") or ""))
+        (row["onset"], *(config.events.key_of(row.get(c) or "") for c in ("trial_type", "value")))
         for row in _sidecar(path, "events")
         if row.get("onset")
     ]

@@ -55,7 +55,7 @@ def _scan(root: Path) -> list[_Found]:
     paths: dict[str, Path] = {}
     for path in sorted(_files(root), key=lambda path: natural_order(path.as_posix())):
         suffix = next((each for each in SUFFIXES if path.name.lower().endswith(each)), None)
-        if suffix is None:
+        if suffix is None or _is_in_a_session(path):
             continue
         name = path.relative_to(root).as_posix()[: -len(suffix)]
         if is_bids and not name.endswith("_eeg"):
@@ -86,6 +86,11 @@ def _files(folder: Path, depth: int = 4) -> list[Path]:
         elif depth:
             files += _files(path, depth - 1)
     return files
+
+
+def _is_in_a_session(path: Path) -> bool:
+    """Whether a session folder holds the file beside its eeg.bdf, which stands for every part."""
+    return path.name != "eeg.bdf" and path.with_name("session.json").is_file()
 
 
 def _has_person(name: str) -> bool:

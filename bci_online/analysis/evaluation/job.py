@@ -12,17 +12,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_online.adaptation.calibration import Session
+from bci_online.analysis.evaluation.bids import read_with_sidecars
 from bci_online.analysis.evaluation.playback import Played, Runs, play
-from bci_online.analysis.evaluation.pseudo_online import CUE_LESS_METHODS, Slid, slide
-from bci_online.analysis.evaluation.reading import cut, usable_plan, with_permuted_cues
+from bci_online.analysis.evaluation.pseudo_online import Slid, slide
 from bci_online.analysis.evaluation.rows import Row
+from bci_online.analysis.evaluation.shuffling import with_permuted_cues
 from bci_online.analysis.evaluation.splits import Failure, Split
 from bci_online.session.calibration import clean_sessions, fit_model
 from bci_online.session.journal import Journal
-from bci_online.session.trials import RecordedTrials
+from bci_online.session.trials import RecordedTrials, read_trials, usable_plan
 from bci_online.storage.model import Model
 from bci_online.streaming.plan import SignalPlan
 from drivers.errors import InputError, RunError, require
+from drivers.parts import registry
 
 _CUES_FOR_EVERY_CLASS = 5  # per class; a shorter session may well lack one
 # A Dask worker has several threads, which would share torch's seed, the log and the clock.
@@ -37,6 +39,8 @@ class Job:
     rows: tuple[Row, ...]
     permutations: int
     task_s: float | None  # for pseudo-online evaluation
+    # A worker that was started earlier, or elsewhere, has not read the user's config.
+    part_files: tuple[Path, ...] = field(default_factory=lambda: tuple(registry.named_files()))
 
     def failure(self, error: BaseException, session: str = "", row: Row | None = None) -> Failure:
         rows = tuple(each.label for each in ([row] if row else self.rows))
@@ -72,9 +76,10 @@ def run_job(job: Job) -> Harvest:
     """Return failures instead of raising them, so that each costs only its own results."""
     work = _Work(job)
     with _ONE_AT_A_TIME, Journal(None) as journal, work.guard():
-        kind = job.rows[0].config.decoder.kind
-        if kind.endswith("convnet"):  # only a loaded library can be held to one thread
-            require("torch", extra="deep", purpose=f"Training {kind}")
+        registry.add_files(job.part_files)
+        decoder = job.rows[0].config.decoder.part
+        if decoder.needs_module:  # only a loaded library can be held to one thread
+            require(decoder.needs_module, extra=decoder.extra, purpose=f"Training {decoder.name}")
         with threadpool_limits(1):  # sums must not depend on the cores that a worker has
             work.run()
     notes = (note for note in journal.recent if note.level >= logging.WARNING)
@@ -124,7 +129,7 @@ class _Work:
         read = {}
         for path in paths:
             try:
-                read[path] = cut(path, self._config, plan)
+                read[path] = read_trials(read_with_sidecars(path, self._config), self._config, plan)
                 plan = read[path].plan
             except Exception as error:
                 failure = self._job.failure(error, session)
@@ -134,7 +139,7 @@ class _Work:
 
     def _fit(self, recorded: Runs, bad: dict[str, str]) -> tuple[Model, Session]:
         model = fit_model(recorded, self._config, bad, cross_validate=False)
-        retrains = any(row.config.adaptation.method == "sr" for row in self._job.rows)
+        retrains = any(row.config.adaptation.part.needs_training for row in self._job.rows)
         if not retrains:  # nothing else reads the training trials, and they can be large
             return model, (np.empty(0), np.empty(0, np.int64))
         windows, labels = zip(*clean_sessions(recorded, model.limits, self._config), strict=True)
@@ -175,7 +180,7 @@ class _Work:
                         f"{row.config.adaptation.warmup_trials} are the warm-up, and artifacts do "
                         "not count. Lower it, as in --set adaptation.warmup_trials=4."
                     )
-                if job.task_s and row.method in CUE_LESS_METHODS:
+                if job.task_s and row.needs_no_cues:
                     with self.guard(session, row):
                         slid = slide(
                             model, row.config, list(read), runs, played.decisions, job.task_s

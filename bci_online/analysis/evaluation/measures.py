@@ -10,13 +10,16 @@ from scipy.special import xlogy
 
 
 def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
-    """Return the 95 % interval of a proportion."""
+    """Return Wilson's (1927) 95 % interval of `p = hits / n`.
+
+    With z = 1.96, it is `(p + z^2 / 2n +- z sqrt(p (1 - p) / n + z^2 / 4n^2)) / (1 + z^2 / n)`.
+    """
     low, high = stats.binomtest(hits, trials).proportion_ci(method="wilson")
     return float(low), float(high)
 
 
 def mean_interval(values: Sequence[float]) -> tuple[float, float]:
-    """Return Student's 95 % interval of a mean; nan with no spread to estimate it from."""
+    """Return Student's 95 % interval, `mean +- t(0.975, n - 1) sd / sqrt(n)`; nan if sd is 0."""
     if len(values) < 2 or np.ptp(values) < 1e-9:
         return math.nan, math.nan
     half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
@@ -24,7 +27,11 @@ def mean_interval(values: Sequence[float]) -> tuple[float, float]:
 
 
 def kappa(cues: Sequence[str], answers: Sequence[str | None]) -> float:
-    """Return Cohen's kappa; 0 where one class is all there is, since nothing was told apart."""
+    """Return Cohen's (1960) `(agreed - e) / (1 - e)`.
+
+    e sums, over the classes, the share of cues times the share of answers. Where one class is all
+    there is, nothing was told apart, and kappa is 0.
+    """
     said = Counter(answers)
     agreed = sum(cue == answer for cue, answer in zip(cues, answers, strict=True)) / len(cues)
     by_luck = sum(said[cue] for cue in cues) / len(cues) ** 2
@@ -32,7 +39,7 @@ def kappa(cues: Sequence[str], answers: Sequence[str | None]) -> float:
 
 
 def bits_per_trial(accuracy: float, n_classes: int) -> float:
-    """Return Wolpaw's rate, which is 0 at or below guessing."""
+    """Return Wolpaw's `log2 N + p log2 p + (1 - p) log2((1 - p) / (N - 1))`, or 0 if p <= 1 / N."""
     if accuracy <= 1 / n_classes:
         return 0.0
     missed = 1 - accuracy
@@ -41,7 +48,7 @@ def bits_per_trial(accuracy: float, n_classes: int) -> float:
 
 
 def permutation_p(observed: float, permuted: Sequence[float]) -> float:
-    """Return the share of labellings, the true one included, that do as well; nan with none."""
+    """Return `(1 + permutations that do as well) / (1 + permutations)`; nan with none."""
     if not len(permuted):
         return math.nan
     return (1 + sum(float(each) >= observed - 1e-9 for each in permuted)) / (1 + len(permuted))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +10,8 @@ import numpy as np
 from bci_online.adaptation.calibration import Session
 from bci_online.adaptation.cue_seeing import CueSeeingDecoder
 from bci_online.adaptation.sham import sham_hit_rate
-from bci_online.analysis.evaluation.reading import with_permuted_cues
-from bci_online.analysis.evaluation.rows import ASSISTED, Row
-from bci_online.decoding.base import Array
+from bci_online.analysis.evaluation.rows import Row
+from bci_online.analysis.evaluation.shuffling import with_permuted_cues
 from bci_online.session.decider import Decider, Decision
 from bci_online.session.trials import RecordedTrials
 from bci_online.storage.model import Model
@@ -48,12 +47,12 @@ class Played:
 def play(row: Row, model: Model, training: Session, runs: Runs) -> Played:
     """Decode a session, and work out the sham rate if the row sees the cue."""
     played = _decide(row, model, training, runs)
-    if row.method == ASSISTED:
+    if row.is_assisted:
         played = replace(played, sham_hit_rate=_assisted_sham(row, model, played.decisions))
     elif row.saw_cue:
         played = _given_the_cue(row, model, training, runs, played)
         rng, warmup = np.random.default_rng(0), row.config.adaptation.warmup_trials
-        whole = replace(runs[0], trials=[trial for run in runs for trial in run.trials])
+        whole = replace(runs[0], trials=_trials(runs))
         shams = [with_permuted_cues(whole, rng, keep=warmup) for _ in range(_SHAM_PERMUTATIONS)]
         rates = [_given_the_cue(row, model, training, [sham], played).hit_rate for sham in shams]
         played = replace(played, sham_hit_rate=_mean(rates))
@@ -64,7 +63,7 @@ def play(row: Row, model: Model, training: Session, runs: Runs) -> Played:
 def _decide(row: Row, model: Model, training: Session, runs: Runs) -> Played:
     decider = Decider(model, row.config, runs[0].info.rate_hz, training=training)
     decisions, times_s = [], []
-    for trial in _projected(runs, decider.spatial_filters):
+    for trial in _trials(runs):
         began_s = time.perf_counter()
         decisions.append(decider.decide(trial))
         decided_s = time.perf_counter()
@@ -81,8 +80,7 @@ def _given_the_cue(row: Row, model: Model, training: Session, runs: Runs, blind:
         model.decoder, model.source, row.config.adaptation, row.config.feedback, training=training
     )
     decisions, times_ms = [], []
-    trials = _projected(runs, decoder.spatial_filters)
-    for trial, decision in zip(trials, blind.decisions, strict=True):
+    for trial, decision in zip(_trials(runs), blind.decisions, strict=True):
         if isinstance(trial.window, Window) and trial.cue is not None:
             began_s = time.perf_counter()
             clean = not decision.artifact
@@ -113,13 +111,8 @@ def _assisted_sham(row: Row, model: Model, decisions: list[Decision]) -> float:
     )
 
 
-def _projected(runs: Runs, filters: Array | None) -> Iterator[Trial]:
-    """A live stream projects before it filters; both are linear, so the order does not matter."""
-    for run in runs:
-        for trial in run.trials:
-            if filters is not None and isinstance(window := trial.window, Window):
-                trial = replace(trial, window=replace(window, values=filters @ window.values))
-            yield trial
+def _trials(runs: Runs) -> list[Trial]:
+    return [trial for run in runs for trial in run.trials]
 
 
 def _mean(values: Sequence[float]) -> float:

@@ -20,8 +20,6 @@ from drivers.errors import InputError
 from drivers.files.recording import RecordingSource
 from drivers.source import blocks_of
 
-CUE_LESS_METHODS = ("none", "ea", "botda-s")
-
 
 class Slid(NamedTuple):
     """The windows that lay wholly within a scored trial's task."""
@@ -49,7 +47,7 @@ def slide(
     decisions: Sequence[Decision],
     task_s: float,
 ) -> Slid:
-    """Decode as `[continuous]` does. The cues only say, afterwards, which windows count."""
+    """Decode and smooth as `[continuous]` does. The cues only say which windows count."""
     judge = WindowJudge(model, config)
     decoder = ContinuousDecoder(model.decoder, model.source, config.adaptation, config.continuous)
     statuses = (decision.status for decision in decisions)
@@ -58,8 +56,8 @@ def slide(
         cues = [trial.cue if next(statuses) == "ok" else None for trial in run.trials]
         onsets = [trial.onset_sample for trial in run.trials]
         first, last = (round(s * run.info.rate_hz) for s in (config.trial.window[0], task_s))
-        filters, rate_hz = decoder.spatial_filters, config.continuous.rate_hz
-        cutter = make_cutter(run.info, model.plan, config, model.classes, filters, slide_hz=rate_hz)
+        rate_hz = config.continuous.rate_hz
+        cutter = make_cutter(run.info, model.plan, config, model.classes, slide_hz=rate_hz)
         blocks = blocks_of(RecordingSource(read_with_sidecars(path, config), speed=None))
         decoder.reset()
         for each in (each for block in blocks for each in cutter.push(block)):
@@ -67,13 +65,13 @@ def slide(
                 decoder.reset()
                 continue
             began_s = time.perf_counter()
-            clean = not judge.judge(each.window)
-            step = decoder.step(each.window.values, clean=clean)
+            seen = judge.see(each.window)
+            step = decoder.step(seen.values, clean=not seen.artifact)
             took_ms = 1e3 * (time.perf_counter() - began_s)
             judge.learn(each.window)
             n = bisect.bisect(onsets, each.onset_sample - first) - 1
             within = n >= 0 and cues[n] is not None and each.end_sample <= onsets[n] + last
-            if within and clean and not step.learning:
+            if within and not seen.artifact and not step.learning:
                 hits.append(step.label == cues[n])
                 times_ms.append(took_ms)
     if not hits:

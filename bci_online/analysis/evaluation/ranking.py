@@ -51,7 +51,11 @@ def rank_rows(rows: Sequence[Row], outcomes: Sequence[Outcome]) -> Ranking | Non
 
 
 def rank(labels: Sequence[str], scores: Array) -> Ranking:
-    """Rank the columns of (people, rows)."""
+    """Rank the k columns of (N people, k rows).
+
+    Two mean ranks differ when they are more than `q sqrt(k (k + 1) / 12 N)` apart, where q is the
+    95th percentile of the studentized range of k means.
+    """
     people, count = scores.shape
     ranks = stats.rankdata(-scores.round(9), axis=1)
     wins, losses = (int((ranks[:, n] == 1).sum()) for n in (0, 1))

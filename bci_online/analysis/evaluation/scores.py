@@ -151,9 +151,9 @@ def _gains(own: Sequence[Outcome], outcomes: Sequence[Outcome]) -> list[float]:
     plain = {
         (each.person, each.session): each.played.accuracy
         for each in outcomes
-        if (each.row.pipeline, each.row.method) == (row.pipeline, "none")
+        if each.row.pipeline == row.pipeline and each.row.is_unadapted
     }
-    if row.method == "none" or row.saw_cue:
+    if row.is_unadapted or row.saw_cue:
         return []
     paired = [each for each in own if (each.person, each.session) in plain]
     gains = (each.played.accuracy - plain[each.person, each.session] for each in paired)

@@ -67,6 +67,8 @@ def _parts(study: Study) -> Iterator[list[str]]:
 
     blind = study.rows_that(saw_cue=False)
     yield _table("Cue-blind, mean over people", study, blind, _BLIND)
+    if refitting := [row.label for row in blind if row.config.adaptation.part.refits]:
+        yield [f"Refitted the classifier during each session: {', '.join(refitting)}."]
     yield _tests(study.rankings[False])
     for title, columns in _FURTHER.items():
         yield _table(title, study, blind, columns)
