@@ -2,32 +2,15 @@
 
 import json
 import shutil
-from html.parser import HTMLParser
 
 import pytest
 
 from bci_online import calibrate, load_model, replay
 from bci_online.analysis.report import write_calibration_report, write_session_report
-from bci_online.decoding.kinds import KINDS
+from drivers.parts import registry
+from tests.analysis.visit_data import Page, edit_json
 
 HOSTILE = '<script>alert("x")</script><img src=//example.invalid/a>'
-
-
-class Page(HTMLParser):
-    """What a browser would make of a report."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.attributes, self.pieces = set(), [], []
-        self.feed(path.read_text(encoding="utf-8"))
-        self.text = " ".join(" ".join(self.pieces).split())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.attributes += attributes
-
-    def handle_data(self, data):
-        self.pieces.append(data)
 
 
 def percent(share):
@@ -45,10 +28,6 @@ def replayed(days, trained, tmp_path_factory):
 @pytest.fixture
 def folder(replayed, tmp_path):
     return shutil.copytree(replayed, tmp_path / "day2")
-
-
-def edit_json(path, **changes):
-    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
 
 
 def test_the_report_has_every_part_and_the_summarys_scores(folder, cli):
@@ -106,7 +85,7 @@ def test_a_damaged_file_is_named_and_the_scores_still_stand(folder, name):
 
 def test_a_moved_recording_costs_only_its_figures_and_is_found_in_the_folder(folder, days):
     whole = write_session_report(folder).read_bytes()
-    edit_json(folder / "session.json", recording="D:\\elsewhere\\day2.bdf")
+    edit_json(folder / "session.json", recording="D:\\elsewhere\\day2.bdf", recordings=[])
     text = Page(write_session_report(folder)).text
     assert "is missing" in text
     assert "After transport" in text
@@ -153,7 +132,7 @@ def test_replaying_the_calibration_recording_is_called_no_test(days, tmp_path, c
 
 
 @pytest.mark.parametrize(
-    "kind", [kind for kind in KINDS if kind not in ("csp-lda", "deep-convnet")]
+    "kind", [kind for kind in registry.names("decoder") if kind not in ("csp-lda", "deep-convnet")]
 )
 def test_every_family_of_decoder_gets_all_its_figures(kind, days, tmp_path):
     if "convnet" in kind:
@@ -179,7 +158,7 @@ def test_the_calibration_report_gives_the_cross_validated_score(days, trained, t
 def test_progress_is_in_order_of_time_and_names_what_it_left_out(folder, cli):
     study = folder.parent
     worse, broken = (shutil.copytree(folder, study / name) for name in ("a-later", "broken"))
-    edit_json(worse / "session.json", started="2999-01-01T10:00:00Z")
+    edit_json(worse / "session.json", started="2999-01-01T10:00:00Z", visit="b", fingerprints=["b"])
     header, *rows = [line.split("\t") for line in (worse / "trials.tsv").read_text().splitlines()]
     rows = [[*row[:3], "left", *row[4:]] for row in rows]
     (worse / "trials.tsv").write_text("".join("\t".join(row) + "\n" for row in [header, *rows]))
@@ -188,9 +167,9 @@ def test_progress_is_in_order_of_time_and_names_what_it_left_out(folder, cli):
     text = Page(study / "progress.html").text
     assert "The latest session was not shown to be better than guessing" in text
     assert text.index("1 day2") < text.index("2 a-later")
-    assert "2 sessions" in text
+    assert "2 visits" in text
     assert "A session was left out" in text
-    assert "replayed more than once" in text
+    assert "dated by when it was replayed" in text
 
 
 def test_progress_keeps_participants_apart(folder, cli, tmp_path):

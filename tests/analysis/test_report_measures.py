@@ -22,7 +22,7 @@ from drivers.source import StreamInfo
 def recording(read, n_channels, rate_hz, n_samples):
     names = tuple(f"E{row}" for row in range(n_channels))
     info = StreamInfo("planted", rate_hz, names, ("eeg",) * n_channels, False, n_samples)
-    return Recording(Path("planted"), RecordingFile(info, [], {}, read))
+    return Recording({Path("planted"): RecordingFile(info, [], {}, read)})
 
 
 def held(data, rate_hz):

@@ -1,10 +1,13 @@
 """The report of a calibration: what the model learned, and how far to trust it."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from bci_online.analysis.report.cautions import SIMULATED, recording_cautions
 from bci_online.analysis.report.details import model_rows
 from bci_online.analysis.report.electrodes import Survey, quality_parts
 from bci_online.analysis.report.features import calibration_feature_parts
@@ -19,14 +22,18 @@ from bci_online.analysis.report.page import (
     section,
     write_page,
 )
+from bci_online.analysis.report.record import SessionRecord, find_sessions
 from bci_online.analysis.report.recording import Recording
 from bci_online.analysis.report.rhythms import rhythm_parts
 from bci_online.analysis.report.sampling import spread
 from bci_online.analysis.report.scalp import pattern_parts
 from bci_online.analysis.report.scores import Score, class_table, confusion_drawing
 from bci_online.analysis.report.verdict import judge, score_tiles
+from bci_online.analysis.report.visits import visit_date
 from bci_online.storage.model import Model
-from drivers.files.recording import read_recording
+from bci_online.storage.parts import folder_of
+from bci_online.storage.session_folder import SessionFolder
+from drivers.errors import InputError
 
 _MOST_RECORDINGS = 4
 
@@ -35,17 +42,27 @@ def write_calibration_report(model: Model, path: Path, recordings: Sequence[Path
     """Write the report of a model that was trained on `recordings`."""
     path, result = Path(path), model.calibration
     check_replaceable(path)
-    score = Score(model.classes, np.array(result.confusion)) if result.folds else None
+    score = _score(model)
     verdict = _verdict(model, score)
+    recordings = [each for given in map(Path, recordings) for each in _sessions_in(given)]
     surveyed = []
     for index in spread(len(recordings), _MOST_RECORDINGS):
         try:
-            recording = Recording(Path(recordings[index]), read_recording(recordings[index]))
+            recording = Recording.open(recordings[index], model.config)
             surveyed.append((recording, Survey.take(recording.file)))
         except (ValueError, OSError) as error:
             verdict.cautions.append(str(error))
     for recording, survey in surveyed:
         verdict.cautions += [f"{recording.path.name}: {each}" for each in survey.cautions()]
+
+    dates, is_simulated = [], False
+    for record in _records(recordings):
+        dates.append(f"{visit_date(record):%Y-%m-%d}")
+        is_simulated |= record.description.simulated
+        name = record.folder.path.resolve().name
+        verdict.cautions += [f"{name}: {each}" for each in recording_cautions(record)]
+    if is_simulated := is_simulated or any(each.file.info.simulated for each, _ in surveyed):
+        verdict.cautions.insert(0, SIMULATED)
 
     def rhythms() -> Iterator[Part]:
         for recording, survey in surveyed[-1:]:
@@ -61,8 +78,13 @@ def write_calibration_report(model: Model, path: Path, recordings: Sequence[Path
     stream = surveyed[0][1].info.channels if surveyed else ()
     return write_page(
         path,
-        title="Calibration",
-        subtitle=(model.config.participant.id, listed(result.recordings, 4)),
+        title="Calibration" + ", simulated" * is_simulated,
+        subtitle=(
+            model.config.participant.id,
+            f"{datetime.now():%Y-%m-%d %H:%M}",
+            listed(result.recordings, 4),
+            f"recorded on {listed(sorted(set(dates)), 4)}" if dates else "",
+        ),
         verdict=verdict,
         tiles=[
             *(score_tiles(score, "cross-validated accuracy") if score else ()),
@@ -78,6 +100,26 @@ def write_calibration_report(model: Model, path: Path, recordings: Sequence[Path
             section("Details", lambda: [Table((), model_rows(model))]),
         ],
     )
+
+
+def _sessions_in(path: Path) -> list[Path]:
+    with suppress(InputError):
+        return find_sessions([path]) if path.is_dir() else [path]
+    return [path]
+
+
+def _records(recordings: Sequence[Path]) -> Iterator[SessionRecord]:
+    """Give the sessions that made the recordings, which know what was lost on the way."""
+    folders = (SessionFolder(path) if path.is_dir() else folder_of(path) for path in recordings)
+    for folder in dict.fromkeys(filter(None, folders)):
+        with suppress(InputError):
+            yield SessionRecord(folder.path)
+
+
+def _score(model: Model) -> Score | None:
+    result = model.calibration
+    confusion = np.array(result.confusion)
+    return Score(model.classes, confusion, result.chance_threshold) if result.folds else None
 
 
 def _verdict(model: Model, score: Score | None) -> Verdict:

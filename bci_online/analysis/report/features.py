@@ -19,7 +19,12 @@ _MOST_ARROWS = 40
 
 
 class Plane:
-    """A linear view, fitted to the fixed classifier's log-odds on the calibration trials."""
+    """A linear view, fitted to the fixed classifier's log-odds on the calibration trials.
+
+    With the standardised features Z, (trials, features), the axes A minimise `|Z A - log odds|`
+    within Z's main directions. Two classes give one such axis; the other is then the first
+    principal direction of what it leaves unexplained.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model = model

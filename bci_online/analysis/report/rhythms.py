@@ -44,7 +44,10 @@ class Rhythms:
 def measure_rhythms(
     recording: Recording, cues: Sequence[Cue], end_s: float, bad: Collection[str] = ()
 ) -> Rhythms:
-    """Average the log power of trials spread over the recording, so that no outlier rules."""
+    """Return `mean(log P(f, t)) - mean(log P(f, t < 0))`, over trials spread over the recording.
+
+    P is the power of a Hann-windowed half second. Averaging logs keeps an outlier from ruling.
+    """
     file, info = recording.file, recording.file.info
     rows = [row for row, kind in enumerate(info.kinds) if kind == "eeg"]
     rows = [row for row in rows if info.channels[row] not in bad] or rows
@@ -64,8 +67,7 @@ def measure_rhythms(
     usable: dict[int, list[int]] = {}
     for cue in cues:
         first = cue.sample - before * factor
-        last = first + length * factor
-        if 0 <= first < last <= file.n_samples and not any(first < g < last for g in file.gaps):
+        if recording.is_whole(first, first + length * factor):
             usable.setdefault(cue.label, []).append(first)
     if not usable:
         raise InputError("no trial has an unbroken second of signal before its cue.")

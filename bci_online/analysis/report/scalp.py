@@ -92,7 +92,8 @@ def _fill(value: float) -> str:
 def spatial_patterns(filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Return how each filter's source appears at the electrodes, (filters, channels).
 
-    Unlike filter weights, these can be read as anatomy (Haufe et al. 2014).
+    For filters W and the channels' covariance C, they are `(W C W')^-1 W C`. Unlike filter
+    weights, these can be read as anatomy (Haufe et al. 2014).
     """
     return np.linalg.pinv(filters @ covariance @ filters.T, hermitian=True) @ filters @ covariance
 

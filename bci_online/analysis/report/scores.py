@@ -24,16 +24,19 @@ class Score:
 
     classes: Sequence[str]
     confusion: np.ndarray
+    tested_threshold: float | None = None  # for cross-validated answers, which need their own
 
     @classmethod
     def of(
         cls, rows: Sequence[TrialRow], classes: Sequence[str], column: str = "decoded"
     ) -> "Score | None":
-        """Count the scored trials; None if there is none."""
+        """Count the scored trials; None if there is none, or if one lacks this answer."""
         confusion = np.zeros((len(classes), len(classes)), int)
         for row in rows:
             if row.status == "ok":
                 pair = row.cue, getattr(row, column)
+                if pair[1] is None and column != "decoded":
+                    return None
                 if not set(pair) <= set(classes):
                     raise InputError(
                         f"Trial {row.trial} of trials.tsv names a class that config.toml lacks. "
@@ -56,6 +59,8 @@ class Score:
 
     @property
     def threshold(self) -> float:
+        if self.tested_threshold is not None:
+            return self.tested_threshold
         return chance_threshold(self.confusion.sum(axis=1).tolist(), len(self.classes)) or 0.0
 
     @property
@@ -72,7 +77,14 @@ class Score:
         return "{:.0%} to {:.0%}".format(*self.interval)
 
     @property
+    def balanced_accuracy(self) -> float:
+        """The mean of the cued classes' hit rates."""
+        cued = self.confusion.sum(axis=1)
+        return float(np.mean(self.confusion.diagonal()[cued > 0] / cued[cued > 0]))
+
+    @property
     def kappa(self) -> float:
+        """Cohen's `(accuracy - e) / (1 - e)`, where e is the share that agrees by luck."""
         expected = self.confusion.sum(axis=0) @ self.confusion.sum(axis=1) / self.trials**2
         return float((self.accuracy - expected) / (1 - expected)) if expected < 1 else 0.0
 
@@ -87,6 +99,7 @@ def class_table(score: Score) -> Table:
                 for name, count, hit in zip(score.classes, cued, hits, strict=True)
             ),
             ("All", score.trials, f"{percent(score.accuracy)}, Cohen's kappa {score.kappa:z.2f}"),
+            ("Mean of the classes", "", percent(score.balanced_accuracy)),
         ],
     )
 

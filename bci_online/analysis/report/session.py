@@ -3,9 +3,11 @@
 import re
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
+from bci_online.analysis.report import control
 from bci_online.analysis.report import verdict as words
+from bci_online.analysis.report.cautions import electrode_change_parts, session_cautions
 from bci_online.analysis.report.details import model_rows
 from bci_online.analysis.report.electrodes import Survey, quality_parts
 from bci_online.analysis.report.features import transport_parts
@@ -28,8 +30,7 @@ from bci_online.analysis.report.rhythms import rhythm_parts
 from bci_online.analysis.report.scalp import pattern_parts
 from bci_online.analysis.report.scores import accuracy_parts
 from bci_online.analysis.report.timing import timing_parts
-from bci_online.storage.tables import read_table
-from bci_online.streaming.cues import Cue
+from bci_online.storage.session_folder import TrialRow
 
 _TITLES = {"run": "Live session", "replay": "Replayed session", "calibration": "Calibration run"}
 _QUALITY = "Signal quality"
@@ -49,14 +50,16 @@ def write_session_report(
     survey = record.attempt(lambda: Survey.take(recording.file)) if recording else None
     sections = _sections(record, recording, survey)
     verdict = _verdict(record)
-    verdict.cautions += [*_cautions(record), *(survey.cautions() if survey else ()), *record.damage]
+    verdict.findings += control.control_findings(record)
+    verdict.cautions[:0] = session_cautions(record)
+    verdict.cautions += [*(survey.cautions() if survey else ()), *record.damage]
     if not survey:
         verdict.cautions.append("Without the signal there are no ERD maps and no quality check.")
         _keep_fuller_report(path)
     description = record.description
     return write_page(
         path,
-        title=_TITLES[description.kind],
+        title=_TITLES[description.kind] + ", simulated" * description.simulated,
         subtitle=(
             record.config.participant.id,
             f"{description.started:%Y-%m-%d %H:%M}",
@@ -79,7 +82,7 @@ def _sections(
     record: SessionRecord, recording: Recording | None, survey: Survey | None
 ) -> list[Section]:
     rows, score, model, description = record.rows, record.score, record.model, record.description
-    sections = []
+    sections = [section("Operator's notes", lambda: record.folder.notes().splitlines())]
     if score:
         sections.append(
             section(
@@ -87,7 +90,14 @@ def _sections(
                 lambda: accuracy_parts(score, rows, adapts=record.adapts, sham=record.sham),
             )
         )
-    sections.append(section("Continuous decoding", lambda: _continuous_parts(record)))
+    sections += [
+        section("Adaptation", lambda: words.adaptation_parts(rows, record.classes)),
+        section("Moving feedback", lambda: control.feedback_parts(record)),
+        section("Self-paced control", lambda: control.self_paced_parts(record)),
+        section("Continuous decoding", lambda: control.window_parts(record)),
+        section("Device commands", lambda: control.command_parts(record)),
+        section("Electrodes dropped and restored", lambda: electrode_change_parts(record)),
+    ]
     if model:
         sections += [
             section(
@@ -99,9 +109,7 @@ def _sections(
         sections += [
             section(
                 "ERD maps",
-                lambda: rhythm_parts(
-                    recording, _cues(record, recording), record.config, survey.bad
-                ),
+                lambda: rhythm_parts(recording, record.cues(recording), record.config, survey.bad),
             ),
             section(_QUALITY, lambda: quality_parts(survey)),
         ]
@@ -113,16 +121,6 @@ def _sections(
     ]
 
 
-def _cues(record: SessionRecord, recording: Recording) -> list[Cue]:
-    if not record.rows:
-        return recording.events(record.config)[1]
-    return [
-        Cue(round(row.onset * record.description.rate_hz), record.classes.index(row.cue))
-        for row in record.rows
-        if row.decoded and not row.artifact
-    ]
-
-
 def _verdict(record: SessionRecord) -> Verdict:
     rows, score = record.rows, record.score
     if record.description.kind == "calibration":
@@ -130,13 +128,20 @@ def _verdict(record: SessionRecord) -> Verdict:
         return Verdict("none", "This run recorded trials for calibration.", [finding])
     if not score:
         reason = f"Its trials were: {_statuses(record)}." if rows else "It has no trial."
-        return Verdict("none", "No trial was scored, so this session has no accuracy.", [reason])
+        reasons = [reason, *filter(None, [record.summary.get("nothing_scored")])]
+        return Verdict("none", "No trial was scored, so this session has no accuracy.", reasons)
     verdict = words.judge(score, "scored trial")
     if record.replays_calibration:
         verdict.level = "none"
         verdict.headline = "The model was trained on this recording, so this is no test of it."
-    if record.adapts:
-        verdict.findings.append(words.adaptation_finding(rows, record.config.adaptation.method))
+    method = record.config.adaptation.method
+    if record.unadapted:
+        verdict.findings.append(words.adaptation_finding(rows, method))
+    if record.refits:
+        verdict.findings.append(
+            f"The classifier was not fixed: {method} refitted it during the session, from the cues "
+            "of finished trials."
+        )
     if record.assisted:
         verdict.findings.append(words.assisted_finding(record.assisted, record.sham, score))
     later = [row for row in rows if row.status != "warmup"]
@@ -154,33 +159,14 @@ def _statuses(record: SessionRecord, without: Sequence[str] = ()) -> str:
     return ", ".join(f"{count} {status}" for status, count in counts.items())
 
 
-def _cautions(record: SessionRecord) -> Iterator[str]:
-    summary = record.summary
-    if not summary:
-        yield (
-            "The session left no summary: it crashed, was killed or is still running. This page "
-            "covers what had reached the disk."
-        )
-    if error := summary.get("error"):
-        yield f"The session ended with a fault: {error}"
-    if record.rows and (missed := summary.get("cues", 0) - len(record.rows)) > 0:
-        yield f"{counted(missed, 'cue')} got no decision, and the accuracy leaves that out."
-    if lost := summary.get("samples_lost"):
-        yield f"{counted(lost, 'sample')} ({lost / record.description.rate_hz:.2f} s) were lost."
-    if skipped := summary.get("decoder_overruns"):
-        yield f"The decoder fell behind and skipped {counted(skipped, 'sample')}."
-    if codes := summary.get("codes_lost"):
-        yield f"{counted(codes, 'trigger code')} never reached the amplifier."
-    if (model := record.model) and model.calibration.folds and not model.calibration.above_chance:
-        yield "The model was no better than chance at calibration."
-
-
 def _tiles(record: SessionRecord) -> Iterator[Tile]:
     if record.score:
         yield from words.score_tiles(record.score, "cue-blind accuracy")
-    if record.unadapted:
-        plain = record.unadapted
+    if plain := record.unadapted:
         yield Tile(percent(plain.accuracy), "without adaptation", plain.interval_text)
+    if plain := record.recentred:
+        yield Tile(percent(plain.accuracy), "plain recentring", plain.interval_text)
+    yield from control.control_tiles(record)
     if record.assisted:
         yield Tile(percent(record.assisted.accuracy), "assisted hit rate", "told the cue")
         yield Tile(percent(record.sham), "sham rate", "the same, cues shuffled")
@@ -193,26 +179,15 @@ def _tiles(record: SessionRecord) -> Iterator[Tile]:
         yield Tile(f"{duration_s / 60:.1f} min", "of signal", gaps)
 
 
-def _continuous_parts(record: SessionRecord) -> Iterator[Part]:
-    path = record.folder.path / "continuous.tsv"
-    if path.exists():
-        counts = Counter((row.get("status"), row.get("active")) for row in read_table(path))
-        yield "Sliding windows have no cue, so they have no accuracy."
-        yield Table(
-            ("Status", "Active class", "Windows", "Share"),
-            [
-                (status, active or "none", count, percent(count / counts.total()))
-                for (status, active), count in counts.most_common()
-            ],
-        )
-
-
 def _detail_parts(record: SessionRecord) -> Iterator[Part]:
     description, config, rows = record.description, record.config, record.rows
     facts = [
         ("Stream", f"{counted(len(description.channels), 'channel')}, {description.rate_hz:g} Hz"),
         ("Classes", ", ".join(record.classes)),
     ]
+    if description.kind == "replay" and len(description.recordings) > 1:
+        names = [PureWindowsPath(each).name for each in description.recordings]
+        facts.append((f"{len(names)} runs as one session", listed(names)))
     if record.model:
         warmup = counted(config.adaptation.warmup_trials, "warm-up trial")
         facts += [
@@ -230,9 +205,12 @@ def _detail_parts(record: SessionRecord) -> Iterator[Part]:
     if rows:
         shown = rows[:_MOST_TRIALS_LISTED]
         yield Table(
-            ("Trial", "Onset (s)", "Cue", "Decoded", "Confidence", "Status"),
+            ("Trial", "Onset (s)", "Cue", "Decoded", "Confidence", "Status", "Note"),
             [
-                (r.trial, f"{r.onset:.2f}", r.cue, r.decoded, percent(r.confidence), r.status)
+                (
+                    *(r.trial, f"{r.onset:.2f}", r.cue, r.decoded),
+                    *(percent(r.confidence), r.status, _note(r)),
+                )
                 for r in shown
             ],
             folded="Every trial" if shown == rows else f"The first {len(shown)} trials",
@@ -243,3 +221,8 @@ def _detail_parts(record: SessionRecord) -> Iterator[Part]:
             problems = deque(filter(None, map(_LOG_PROBLEM.match, file)), maxlen=_LOG_LINES)
         if problems:
             yield Table(("Time", "Latest warnings"), [problem.groups() for problem in problems])
+
+
+def _note(row: TrialRow) -> str:
+    lost = row.samples_lost and f"{counted(row.samples_lost, 'sample')} lost"
+    return "; ".join(filter(None, [row.artifact, lost, row.without and f"without {row.without}"]))

@@ -124,6 +124,7 @@ class Chart:
         self._across, self._up = (54, size[0] - 12), (size[1] - 38, 26)
         (left, right), (bottom, top) = self._across, self._up
         middle = (top + bottom) / 2
+        self._labelled: list[np.ndarray] = []
         self._parts = [
             text(left, 16, title, "start", class_="title"),
             text((left + right) / 2, size[1] - 5, labels[0]),
@@ -161,6 +162,13 @@ class Chart:
         self, x: ArrayLike, y: ArrayLike, colour: str, shape: str = "circle", opacity: float = 1
     ) -> None:
         self._parts.append(marks(self._place(x, y), colour, shape, opacity=opacity))
+
+    def label(self, x: float, y: float, words: str) -> None:
+        """Write a few characters beside a point, unless they would cover an earlier label."""
+        place = self._place(x, y)
+        if not any((np.abs(place - other) < (34, 13)).all() for other in self._labelled):
+            self._labelled.append(place)
+            self._parts.append(text(place[0] + 6, place[1] + 13, words, "start"))
 
     def picture(self, values: np.ndarray) -> None:
         """Fill the axes with (rows from the bottom, columns) values from -1 to 1."""

@@ -1,6 +1,7 @@
 """Latency, trigger timing and dropped frames."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 from markupsafe import Markup
@@ -22,7 +23,7 @@ _CAPTIONS = {
 
 def timing_parts(folder: SessionFolder, rows: Sequence[TrialRow], *, live: bool) -> Iterator[Part]:
     timed = [(row.onset, row.latency_ms) for row in rows if row.latency_ms is not None]
-    triggers = _columns(folder, "triggers.tsv", "sent", "delay_ms")
+    triggers = _columns(folder.series("triggers.tsv"), "sent", "delay_ms")
     arrived = np.isfinite(triggers).all(axis=1)
     series = {"Decision latency": np.reshape(timed, (-1, 2)), "Trigger delay": triggers[arrived]}
     series = {name: points for name, points in series.items() if len(points)}
@@ -41,16 +42,15 @@ def timing_parts(folder: SessionFolder, rows: Sequence[TrialRow], *, live: bool)
         yield "Trigger timing was not measured: no code came both as a marker and on Status."
     else:
         yield "A replay sends no triggers, so it has no trigger timing."
-    if len(dropped := _columns(folder, "stimulus.tsv", "dropped_frames")):
+    if len(dropped := _columns(sorted(folder.path.glob("stimulus*.tsv")), "dropped_frames")):
         yield (
             f"The stimulus dropped {counted(int(np.nansum(dropped)), 'frame')} over "
             f"{counted(len(dropped), 'screen')}."
         )
 
 
-def _columns(folder: SessionFolder, name: str, *columns: str) -> np.ndarray:
-    path = folder.path / name
-    rows = read_table(path) if path.exists() else ()
+def _columns(tables: Sequence[Path], *columns: str) -> np.ndarray:
+    rows = (row for path in tables for row in read_table(path))
     values = [[_number(row.get(column)) for column in columns] for row in rows]
     return np.reshape(values, (-1, len(columns)))
 

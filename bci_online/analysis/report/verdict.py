@@ -1,16 +1,22 @@
 """Scores in plain words that claim no more than the numbers support."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from scipy.stats import binomtest
 
-from bci_online.analysis.report.page import Tile, Verdict, counted, percent
+from bci_online.analysis.report.page import Part, Table, Tile, Verdict, counted, percent
 from bci_online.analysis.report.scores import Score
 from bci_online.storage.session_folder import TrialRow
 
 _USABLE = 0.7  # the accuracy that is usually asked of a BCI for control
 _FEW_TRIALS = 20
 _LEVEL = 0.05
+_ANSWERS = {
+    "unadapted": "Same features, unadapted",
+    "recentred": "Plain recentring",
+    "decoded": "As decoded in this session",
+}
 
 
 def judge(score: Score, trials: str) -> Verdict:
@@ -53,19 +59,63 @@ def score_tiles(score: Score, name: str) -> list[Tile]:
     ]
 
 
+class Comparison(NamedTuple):
+    """The decoded answers against other answers to the same scored trials."""
+
+    mended: int
+    spoiled: int
+
+    @classmethod
+    def of(cls, rows: Sequence[TrialRow], column: str) -> "Comparison":
+        pairs = [
+            (r.decoded == r.cue, getattr(r, column) == r.cue) for r in rows if r.status == "ok"
+        ]
+        return cls(pairs.count((True, False)), pairs.count((False, True)))
+
+    @property
+    def p(self) -> float:
+        """McNemar's exact test: `mended` against `Binomial(mended + spoiled, 1/2)`, two-sided."""
+        differing = self.mended + self.spoiled
+        return float(binomtest(self.mended, differing).pvalue) if differing else 1.0
+
+    def worded(self, better: str, unclear: str, worse: str) -> str:
+        return unclear if self.p >= _LEVEL else better if self.mended > self.spoiled else worse
+
+
 def adaptation_finding(rows: Sequence[TrialRow], method: str) -> str:
-    """Compare the two answers of each scored trial, by McNemar's exact test."""
-    pairs = [(r.decoded == r.cue, r.unadapted == r.cue) for r in rows if r.status == "ok"]
-    mended, spoiled = pairs.count((True, False)), pairs.count((False, True))
-    plain = percent(sum(unadapted for _, unadapted in pairs) / len(pairs))
-    if mended == spoiled or binomtest(mended, mended + spoiled).pvalue >= _LEVEL:
-        effect = "made no clear difference"
-    else:
-        effect = "helped" if mended > spoiled else "did harm"
-    return (
-        f"Adaptation ({method}) {effect}: it put {counted(mended, 'trial')} right and {spoiled} "
-        f"wrong. Without it the accuracy is {plain}."
+    scored, plain = [row for row in rows if row.status == "ok"], Comparison.of(rows, "unadapted")
+
+    def accuracy(column: str) -> str:
+        return percent(sum(getattr(row, column) == row.cue for row in scored) / len(scored))
+
+    finding = (
+        f"Adaptation ({method}) {plain.worded('helped', 'made no clear difference', 'did harm')}: "
+        f"it put {counted(plain.mended, 'trial')} right and {plain.spoiled} wrong. Without it the "
+        f"accuracy is {accuracy('unadapted')}."
     )
+    if not all(row.recentred for row in scored):
+        return finding
+    did = Comparison.of(rows, "recentred").worded(
+        "better than", "not clearly differ from", "worse than"
+    )
+    return f"{finding} It did {did} plain recentring, which gives {accuracy('recentred')}."
+
+
+def adaptation_parts(rows: Sequence[TrialRow], classes: Sequence[str]) -> Iterator[Part]:
+    lines: list[list[object]] = []
+    for column, name in _ANSWERS.items():
+        if score := Score.of(rows, classes, column):
+            lines.append([name, percent(score.accuracy), score.interval_text])
+            against = Comparison.of(rows, column)
+            lines[-1] += ["", "", ""] if column == "decoded" else [*against, f"{against.p:.2g}"]
+    if len(lines) > 1:
+        columns = "Answers", "Accuracy", "95% interval", "Put right", "Put wrong", "p"
+        yield Table(columns, lines)
+        yield (
+            "All answer the same trials from the same features, and none knows the trial's cue. "
+            "Plain recentring only corrects the session's mean covariance. The last columns count "
+            "the trials that this session's decoding put right or wrong, with McNemar's exact test."
+        )
 
 
 def assisted_finding(feedback: Score, sham: float | None, blind: Score) -> str:

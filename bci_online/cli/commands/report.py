@@ -22,6 +22,9 @@ def command(
             help="By default DIR/report.html, or progress.html in the folder that holds them all.",
         ),
     ] = None,
+    progress: Annotated[
+        bool, typer.Option("--progress", help="Write the progress report even for one visit.")
+    ] = False,
     overrides: options.SetOption = None,
 ) -> None:
     """Write a session's report, or a progress report on several, as one offline HTML file."""
@@ -29,7 +32,7 @@ def command(
     from bci_online.analysis.report.record import find_sessions
 
     sessions = find_sessions(folders)
-    if len(sessions) == 1:
+    if len(sessions) == 1 and not progress:
         path = write_session_report(sessions[0], out, overrides=overrides)
     else:
         path = write_progress_report(
