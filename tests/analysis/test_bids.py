@@ -136,7 +136,8 @@ def test_a_recording_cut_by_a_crash_is_exported_whole(live, root, cli):
     assert cli("export", live, "--bids", root)[0] == 0
     original = mne.io.read_raw(live / "eeg.bdf", verbose="error")
     np.testing.assert_array_equal(read_back(root).get_data(), original.get_data())
-    assert int(next(root.rglob("*.bdf")).read_bytes()[236:244]) * 64 == original.n_times
+    header = next(root.rglob("*.bdf")).read_bytes()
+    assert int(header[236:244]) * float(header[244:252]) * RATE_HZ == original.n_times
 
 
 @pytest.mark.parametrize("suffix", [".bdf", ".fif"])
@@ -224,7 +225,7 @@ def test_bad_input_gets_one_message_and_changes_nothing(live, replayed, days, tm
     for folder, recording in ((moved, tmp_path / "gone.bdf"), (swapped, days[0])):
         description = json.loads((folder / "session.json").read_text())
         (folder / "session.json").write_text(
-            json.dumps(description | {"recording": str(recording)})
+            json.dumps(description | {"recording": str(recording), "recordings": []})
         )
     before = contents(tmp_path)
     for arguments, cause in (

@@ -1,8 +1,9 @@
 """The rows of events.tsv: cues with their decisions, other codes and markers, and gaps."""
 
+import json
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,12 @@ from bci_online.analysis.report.record import SessionRecord
 from bci_online.analysis.report.recording import Recording
 from bci_online.storage.session_folder import TRIAL_COLUMNS
 from bci_online.storage.tables import TableWriter, read_table
+from bci_online.streaming.actions import action_of
 from bci_online.streaming.cues import Cue
+from bci_online.streaming.event_settings import EventSettings, event_key
 from bci_online.streaming.events import Event
-from bci_online.streaming.settings import EventSettings, event_key
 from drivers.errors import InputError
+from drivers.source import Marker
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +33,9 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "duration": {"Description": "Zero for an instant.", "Units": "s"},
     "trial_type": {
         "Description": "A cue's class; code_N for another trigger code; a marker's text; BAD_gap "
-        "where samples were lost; active_CLASS while continuous decoding held a class."
+        "where samples were lost; active_CLASS while continuous decoding held a class; "
+        "electrode_dropped and electrode_restored; command_sent, command_withheld and "
+        "command_failed for a device; action_NAME for what the operator or the session did."
     },
     "value": {"Description": "The trigger code."},
     "sample": {"Description": "The index of the sample, from 0."},
@@ -52,7 +57,15 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "unadapted": {"Description": "The class decoded with no adaptation."},
     "support": {"Description": "Algorithmic support: the cost of the trial's transport."},
     "artifact": {"Description": "What was wrong with the trial's signal."},
-    "samples_lost": {"Description": "The number of samples missing just before a BAD_gap."},
+    "samples_lost": {
+        "Description": "The number of samples missing just before a BAD_gap, or within a trial."
+    },
+    "without": {"Description": "The electrodes that the trial was decoded without."},
+    "recentred": {"Description": "The class decoded after plain recentring."},
+    "outcome": {
+        "Description": "How the trial's moving feedback ended: hit, miss, timeout, unscored."
+    },
+    "detail": {"Description": "Which electrode or command, and why; an action's value."},
 }
 
 
@@ -60,7 +73,13 @@ def configured_markers(settings: EventSettings) -> MayKeep:
     """Return the test of a marker that is a trigger code or a cue, and so no operator's note."""
     keys = {key for name in settings.classes for key in settings.keys_of(name)}
     keys |= set(map(event_key, settings.onsets))
-    return lambda text: event_key(text) in keys or _code(event_key(text)) is not None
+
+    def may_keep(text: str) -> bool:
+        # A text that only fits a pattern, or has the cue in one field, may hold anything besides.
+        key = event_key(text)
+        return key in keys or _code(key) is not None or bool(action_of(Marker(0, text)))
+
+    return may_keep
 
 
 def event_rows(record: SessionRecord, recording: Recording, may_keep: MayKeep | None) -> list[Row]:
@@ -68,15 +87,15 @@ def event_rows(record: SessionRecord, recording: Recording, may_keep: MayKeep | 
     file, settings = recording.file, record.config.events
     rate_hz = file.info.rate_hz
     events, cues = recording.events(record.config)
-    unclaimed = dict.fromkeys(_without_twins(events, round(_TWIN_S * rate_hz)))
+    unclaimed = dict.fromkeys(each[:3] for each in _without_twins(events, round(_TWIN_S * rate_hz)))
     rows = []
     for cue, decision in zip(cues, _decisions(record, recording, cues), strict=True):
         name = record.classes[cue.label]
         keys: Sequence[str] = settings.keys_of(name)
-        for event in (Event(cue.sample, key, wired) for key in keys for wired in (True, False)):
+        for event in ((cue.sample, key, wired) for key in keys for wired in (True, False)):
             if event in unclaimed:
                 del unclaimed[event]
-                keys = [event.key]
+                keys = [event[1]]
                 break
         value = next(filter(None, map(_code, keys)), None)
         rows.append({"sample": cue.sample, "trial_type": name, "value": value, **decision})
@@ -93,6 +112,7 @@ def event_rows(record: SessionRecord, recording: Recording, may_keep: MayKeep | 
     for sample, lost in file.gaps.items():
         rows.append({"sample": sample, "trial_type": "BAD_gap", "samples_lost": lost})
     rows += _continuous_rows(record.folder.path / "continuous.tsv", rate_hz)
+    rows += _logged_rows(record, recording)
     rows.sort(key=lambda row: row["sample"])
     return [{"onset": round(row["sample"] / rate_hz, 9), "duration": 0, **row} for row in rows]
 
@@ -140,7 +160,36 @@ def _decisions(record: SessionRecord, recording: Recording, cues: Sequence[Cue])
             "out of the export.",
             *(len(trials), record.folder.path),
         )
-    return [row.model_dump(include=set(_DECISION_COLUMNS)) if row else {} for row in matched]
+    outcomes = {row.get("trial"): row.get("outcome") for row in record.table("outcomes.tsv")}
+    return [
+        row.model_dump(include=set(_DECISION_COLUMNS)) | {"outcome": outcomes.get(str(row.trial))}
+        if row
+        else {}
+        for row in matched
+    ]
+
+
+def _logged_rows(record: SessionRecord, recording: Recording) -> Iterator[Row]:
+    """Give the actions, the changes of electrodes, and the commands to a device."""
+    file = recording.file
+    for action in filter(None, map(action_of, file.markers)):
+        detail = action.value if isinstance(action.value, str | None) else json.dumps(action.value)
+        yield {"sample": action.sample, "trial_type": f"action_{action.name}", "detail": detail}
+    for table, what, change, subject in (
+        ("electrodes.tsv", "electrode", "state", ("channel",)),
+        ("commands.tsv", "command", "outcome", ("command", "class")),
+    ):
+        for row in record.table(table):
+            # A failure's reason is the system's own text, which names ports and hosts.
+            reason = None if row.get(change) == "failed" else row.get("reason")
+            words = " ".join(filter(None, map(row.get, subject)))
+            with suppress(ValueError):  # a command before the first sample has no time
+                sample = round(float(row.get("time") or "") * file.info.rate_hz)
+                yield {
+                    "sample": min(max(sample, 0), file.n_samples - 1),
+                    "trial_type": f"{what}_{row.get(change)}",
+                    "detail": f"{words}: {reason}" if reason else words,
+                }
 
 
 def _continuous_rows(path: Path, rate_hz: float) -> Iterator[Row]:

@@ -3,8 +3,8 @@
 import json
 import logging
 import re
-import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
@@ -16,10 +16,13 @@ import mne_bids
 from bci_online.analysis.bids import events as bids_events
 from bci_online.analysis.bids.root import SIDECAR_KEY, BidsRoot, checked_label, safe_label
 from bci_online.analysis.bids.signal import MayKeep, stage_signal
+from bci_online.analysis.report.cautions import SIMULATED
 from bci_online.analysis.report.electrodes import Survey
 from bci_online.analysis.report.record import SessionRecord
 from bci_online.analysis.report.recording import Recording
+from bci_online.analysis.report.visits import choose_visits, visit_date
 from bci_online.config.load import PRESET_FOLDER, as_table
+from bci_online.config.participant import person_key
 from drivers.errors import InputError, RunError
 from drivers.source import ChannelKind
 
@@ -30,8 +33,9 @@ FORMAT_VERSION = 1
 # The others hold names, paths, ports and hosts.
 _SHARED_SECTIONS = (
     *("events", "signal", "trial", "artifacts"),
-    *("decoder", "adaptation", "feedback", "continuous"),
+    *("decoder", "adaptation", "feedback", "continuous", "evidence"),
 )
+_EVIDENCE = ("online", "self_paced")
 _EXTERNAL_TYPES = {"EOG": "eog", "EMG": "emg", "E[CK]G": "ecg"}
 
 
@@ -63,9 +67,12 @@ class _Job:
 
     @property
     def person(self) -> object:
-        """What tells participants apart: with no id, a model is taken to be one person's."""
+        """What tells participants apart: with no id, a calibrated model is one person's."""
         record = self.record
-        return record.config.participant.id or record.description.model_sha256 or record.folder
+        if name := person_key(record.config.participant.id):
+            return name, record.description.simulated
+        is_personal = bool(record.model and record.model.calibration.recordings)
+        return record.description.model_sha256 if is_personal else record.folder
 
 
 def export_sessions(
@@ -76,16 +83,21 @@ def export_sessions(
     subject: str | None = None,
     session: str | None = None,
     overrides: Sequence[str] | None = (),
+    false_starts: bool = False,
 ) -> Iterator[Exported]:
-    """Add the sessions, oldest first, each whole or not at all. All are checked before any is."""
+    """Add the visits, oldest first, each whole or not at all. All are checked before any is."""
     dataset = BidsRoot(Path(root))
     subject = None if subject is None else dataset.spelling(checked_label(subject, "sub"))
     session = None if session is None else checked_label(session, "ses")
-    if session and len(folders) > 1:
+    records = [SessionRecord(folder, overrides) for folder in folders]
+    visits, left_out = choose_visits(records, false_starts=false_starts)
+    reasons = [f"{folder} is left out: {reason}." for folder, reason in left_out]
+    if not visits:
+        raise InputError(" ".join([*reasons, "To export it all the same, add --false-starts."]))
+    if session and len(visits) > 1:
         raise InputError("--session names one session. Leave it out, or export one at a time.")
-    jobs = [_Job.of(SessionRecord(folder, overrides), anonymise) for folder in folders]
-    jobs.sort(key=lambda job: job.record.description.started.timestamp())
-    if subject and len({job.record.config.participant.id for job in jobs} - {""}) > 1:
+    jobs = [_Job.of(record, anonymise) for record in visits]
+    if subject and len({person_key(each.config.participant.id) for each in visits} - {""}) > 1:
         raise InputError(
             "These sessions are of several participants, and --subject would merge them. Export "
             "each participant apart."
@@ -98,8 +110,11 @@ def export_sessions(
         raise InputError(
             f"Cannot create {root} ({error.strerror}). Choose another place."
         ) from error
+    for reason in reasons:
+        log.warning("%s", reason)
     subjects: dict[object, str] = {}
-    for job in jobs:
+    for number, job in enumerate(jobs, 1):
+        log.info("%d of %d: %s", number, len(jobs), job.record.folder.path)
         name = "" if anonymise else job.record.config.participant.id
         label = subject or subjects.get(job.person) or dataset.subject_for(name)
         try:
@@ -115,17 +130,21 @@ def export_sessions(
 
 def _export(job: _Job, dataset: BidsRoot, subject: str, session: str) -> Exported:
     folder = job.record.folder.path
-    with tempfile.TemporaryDirectory(dir=dataset.path, prefix=".export-") as name:
-        scratch = Path(name)
+    with dataset.scratch() as scratch:
         signal = stage_signal(job.recording, scratch, job.may_keep)
         events = scratch / "events.tsv"
         if job.events:
             bids_events.write_events(events, job.events)
         samples = signal.with_suffix(".eeg") if signal.suffix == ".vhdr" else signal
-        if earlier := dataset.copy_of(samples, events):
+        if earlier := dataset.copy_of(samples):
             return Exported(folder, earlier.parents[1], is_new=False)
         place = mne_bids.BIDSPath(
-            subject=subject, session=session, task=_task(job), datatype="eeg", root=scratch / "bids"
+            subject=subject,
+            session=session,
+            task=_task(job),
+            acquisition="simulated" if job.record.description.simulated else None,
+            datatype="eeg",
+            root=scratch / "bids",
         )
         with mne.use_log_level("error"):
             place = _write(job, signal, place)
@@ -155,8 +174,8 @@ def _write(job: _Job, signal: Path, place: Any) -> Any:
     raw.info["line_freq"] = mains_hz.pop() if len(mains_hz) == 1 else None
     if job.may_keep:
         raw.set_meas_date(None)
-    elif description.kind != "replay":  # a BDF header has no time zone
-        raw.set_meas_date(description.started.astimezone(UTC))
+    elif description.kind != "replay" or description.recorded:  # a BDF header has no time zone
+        raw.set_meas_date(visit_date(job.record).astimezone(UTC))
     place = mne_bids.write_raw_bids(raw, place)
     mne_bids.make_dataset_description(path=place.root, name="BCI sessions", overwrite=True)
     if bad := Survey.take(job.recording.file).bad:
@@ -182,6 +201,9 @@ def _sidecar(job: _Job) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "kind": description.kind,
         "anonymised": job.may_keep is not None,
+        "simulated": description.simulated,
+        "parts": len(job.recording.parts),
+        "stopped_early": not job.record.summary or bool(job.record.summary.get("stopped_early")),
         "config": {section: table[section] for section in _SHARED_SECTIONS},
         "versions": description.versions,
     }
@@ -190,17 +212,30 @@ def _sidecar(job: _Job) -> dict[str, Any]:
         notes |= {"accuracy": score.accuracy, "chance_threshold": score.threshold}
         if assisted := job.record.assisted:
             notes |= {"assisted_hit_rate": assisted.accuracy, "sham_hit_rate": job.record.sham}
+        notes["refits"] = job.record.refits
+    if not job.record.replays_calibration:
+        notes |= {
+            key: job.record.evidence[key] for key in _EVIDENCE if job.record.evidence.get(key)
+        }
+    if job.record.model and job.record.model.population:
+        notes["population"] = job.record.model.population
     if not job.may_keep:
         notes |= {
+            "affected_side": config.participant.affected_side,
+            "notes": job.record.folder.notes(),
             "participant": config.participant.id,
             "source": description.source,
             "model_sha256": description.model_sha256,
         }
     # MNE-BIDS takes the maker from the file's format, which here says nothing of the amplifier.
-    is_biosemi = description.kind != "replay" and config.source.kind == "actiview"
+    maker = None
+    if description.kind != "replay" and not description.simulated:
+        with suppress(InputError):  # a lab's source, which this computer lacks
+            maker = config.source.part.maker
     return {
-        "Manufacturer": "BioSemi" if is_biosemi else "n/a",
-        "EEGReference": "CMS" if is_biosemi else "n/a",
+        **({"TaskDescription": SIMULATED} if description.simulated else {}),
+        "Manufacturer": maker or "n/a",
+        "EEGReference": "CMS" if maker == "BioSemi" else "n/a",
         "RecordingType": "discontinuous" if job.recording.file.gaps else "continuous",
         SIDECAR_KEY: notes,
     }

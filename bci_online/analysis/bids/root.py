@@ -3,13 +3,16 @@
 import filecmp
 import json
 import re
+import secrets
+import shutil
 import unicodedata
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from bci_online.config.participant import person_key
 from drivers.errors import InputError
 
 SIDECAR_KEY = "BciOnline"
@@ -55,7 +58,7 @@ class BidsRoot:
         """Return a label that no other participant has; with no name, the next free number."""
         taken = self._subjects()
         for label in taken.values() if participant else ():
-            if any(each.get("participant") == participant for each in self.sidecars(label)):
+            if person_key(participant) in self._people(label):
                 return label
         if not (label := safe_label(participant)):
             return _first_free(taken, (f"{number:02}" for number in count(1)))
@@ -79,13 +82,23 @@ class BidsRoot:
             )
         return wanted or _first_free(taken, (f"{number:02}" for number in count(len(taken) + 1)))
 
-    def copy_of(self, samples: Path, events: Path) -> Path | None:
-        """Return the samples of a session that has these very samples and events."""
-        for other in self.path.glob(f"sub-*/ses-*/eeg/*_eeg{samples.suffix}"):
-            theirs = other.with_name(other.name.rpartition("_")[0] + "_events.tsv")
-            if _same(events, theirs) and _same(samples, other):
-                return other
-        return None
+    def copy_of(self, samples: Path) -> Path | None:
+        """Return the file of a session that has these very samples, however it was decoded."""
+        others = self.path.glob(f"sub-*/ses-*/eeg/*_eeg{samples.suffix}")
+        return next((each for each in others if filecmp.cmp(samples, each, shallow=False)), None)
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """Give a hidden folder in which to build a session.
+
+        Not tempfile's: on Windows, only its owner could read the files that are moved out of it.
+        """
+        path = self.path / f".export-{secrets.token_hex(4)}"
+        path.mkdir()
+        try:
+            yield path
+        finally:
+            shutil.rmtree(path, ignore_errors=True)
 
     def adopt(self, staged: Path, subject: str, session: str) -> None:
         """Move a session in from a dataset of its own. Files that are here stay as they are."""
@@ -97,6 +110,9 @@ class BidsRoot:
         (self.path / place.parent).mkdir(exist_ok=True)
         (staged / place).rename(self.path / place)
         self._list_participant(f"sub-{subject}".encode())
+
+    def _people(self, subject: str) -> set[str]:
+        return {person_key(str(each.get("participant"))) for each in self.sidecars(subject)}
 
     def _subjects(self) -> dict[str, str]:
         names = [path.name for path in self.path.glob("sub-*/")]
@@ -118,9 +134,3 @@ class BidsRoot:
 
 def _first_free(taken: Iterable[str], labels: Iterable[str]) -> str:
     return next(label for label in labels if label.lower() not in taken)
-
-
-def _same(one: Path, other: Path) -> bool:
-    if not (one.exists() and other.exists()):
-        return one.exists() == other.exists()
-    return filecmp.cmp(one, other, shallow=False)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_online.analysis.report.recording import Recording
-from bci_online.streaming.settings import event_key
+from bci_online.streaming.event_settings import event_key
 from drivers.files import bdf_format as bdf
 
 MayKeep = Callable[[str], bool]  # whether a marker's text may be shared
@@ -23,7 +23,8 @@ def stage_signal(recording: Recording, folder: Path, may_keep: MayKeep | None) -
     """Write the signal into `folder`. With `may_keep`, names, dates and other markers go."""
     suffix = recording.path.suffix.lower()
     if (
-        suffix in (".bdf", ".edf")
+        len(recording.parts) == 1
+        and suffix in (".bdf", ".edf")
         and not (layout := bdf.Layout.read(recording.path)).has_mixed_rates
     ):
         return _copy_records(layout, folder / f"signal{suffix}", may_keep)

@@ -31,6 +31,9 @@ def command(
         str | None,
         typer.Option("--session", metavar="LABEL", help="By default the next free number."),
     ] = None,
+    false_starts: Annotated[
+        bool, typer.Option("--false-starts", help="Also export live sessions that have no trial.")
+    ] = False,
     overrides: options.SetOption = None,
 ) -> None:
     """Add sessions to a BIDS dataset, with their events, decisions and channel status."""
@@ -45,6 +48,7 @@ def command(
         subject=subject,
         session=session,
         overrides=overrides,
+        false_starts=false_starts,
     ):
         print(f"{folder}: {'exported to' if is_new else 'already in'} {place}", flush=True)
         added += is_new
