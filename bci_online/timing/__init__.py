@@ -1,0 +1,1 @@
+"""The timing check: how long after a cue's code its light reaches a photodiode."""
