@@ -1,9 +1,5 @@
-"""The extreme learning machine: its dip at M = N, pruning against growing, and a P300 recording.
+"""The extreme learning machine: its dip at M = N, pruning against growing, and a P300 recording."""
 
-Real recordings come from the folder in BCI_ONLINE_DATA; without it, only simulated rows are given.
-"""
-
-import os
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -23,8 +19,10 @@ from bci_online.decoding.folds import balanced_accuracy, inner_folds
 from bci_online.decoding.lda import fit_lda
 from bci_online.decoding.settings import ElmSettings
 from bci_online.session.trials import read_trials
-from benchmarks.table import Row, print_table
+from benchmarks.set2b import data_folder
+from benchmarks.table import as_table
 
+Row = tuple[str, str]  # what was measured, and the result
 Trials = tuple[Array, Labels]
 Split = tuple[Trials, Trials]  # training, then test
 
@@ -46,7 +44,7 @@ def junk_split(seed: int) -> Split:
 def motor_splits(data: Path) -> Iterator[Split]:
     """Each person's FBCSP features: sessions 1 to 3, then session 4."""
     config = load_config(overrides=["decoder.kind=fbcsp-elm"])
-    for first in sorted(data.glob("bci-iv-2b/*_ses-1.bdf")):
+    for first in sorted(data.glob("*_ses-1.bdf")):
         paths = sorted(first.parent.glob(first.name.replace("ses-1", "ses-[1-4]")))
         *days, test = (read_trials(path, config) for path in paths)
         windows = np.concatenate([day.windows for day in days])
@@ -77,7 +75,7 @@ def grow(features: Array, labels: Labels, settings: ElmSettings, *, seed: int) -
 
 def dip() -> Iterator[Row]:
     sizes, splits = (20, TRAINING_TRIALS, 1000), [junk_split(seed) for seed in range(30)]
-    for name, ridge, target in (("Plain", 0, "lowest at M = N"), ("Regularised", 1, "no dip")):
+    for ridge in (0, 1):
         means = [
             np.mean(
                 [
@@ -90,7 +88,7 @@ def dip() -> Iterator[Row]:
             for size in sizes
         ]
         result = ", ".join(f"{mean:.3f}" for mean in means)
-        yield f"{name} ELM on junk features, N = {TRAINING_TRIALS}, M = {sizes}", target, result
+        yield f"Simulated, ridge {ridge}: accuracy with {sizes} nodes", result
 
 
 def race(name: str, splits: Iterable[Split], *, ridge: float) -> Row:
@@ -99,13 +97,11 @@ def race(name: str, splits: Iterable[Split], *, ridge: float) -> Row:
         for method in (fit_elm, grow):
             start = time.process_time()
             elm = method(*train, settings, seed=seed)
-            results.append((time.process_time() - start, accuracy(elm, *test), len(elm.centre)))
-    pruned, grown = np.reshape(results, (-1, 2, 3)).mean(axis=0)
+            results.append((time.process_time() - start, accuracy(elm, *test)))
+    pruned, grown = np.reshape(results, (-1, 2, 2)).mean(axis=0)
     return (
-        f"Pruning against growing, {name}, ridge {ridge:g}",
-        "at least 4 times; within 0.02",
-        f"{grown[0] / pruned[0]:.1f} times faster; accuracy {pruned[1]:.3f} against "
-        f"{grown[1]:.3f}; {pruned[2]:.0f} against {grown[2]:.0f} nodes",
+        f"{name}, ridge {ridge:g}: pruned, grown",
+        f"{pruned[1]:.3f}, {grown[1]:.3f}; {grown[0] / pruned[0]:.0f} times faster",
     )
 
 
@@ -119,12 +115,12 @@ def p300_trials(path: Path) -> Trials:
     return epochs.reshape(len(flashes), -1), (codes[flashes] == 2).astype(np.int64)
 
 
-def p300(path: Path) -> Iterator[Row]:
+def p300(path: Path) -> Row:
     features, labels = p300_trials(path)
     machines = {
-        "plain ELM, 200 nodes": ElmSettings(nodes=200, ridge=0),
-        "plain ELM, 10,000 nodes": ElmSettings(nodes=10_000, ridge=0),
-        "the same, pruned": ElmSettings(
+        "200 nodes": ElmSettings(nodes=200, ridge=0),
+        "10,000": ElmSettings(nodes=10_000, ridge=0),
+        "10,000 pruned": ElmSettings(
             nodes=10_000, ridge=0, pruning="relevance", relevance_step=500
         ),
     }
@@ -136,25 +132,16 @@ def p300(path: Path) -> Iterator[Row]:
             name: fit_elm(*fitting, settings, seed=seed).scores(scaled[test])
             for name, settings in machines.items()
         }
-        scores["shrinkage LDA"] = fit_lda(*fitting).probabilities(scaled[test])
+        scores["LDA"] = fit_lda(*fitting).probabilities(scaled[test])
         for name, score in scores.items():
             areas.setdefault(name, []).append(roc_auc_score(labels[test], score[:, 1]))
-    for name, folds in areas.items():
-        yield f"P300 AUC, {name}", "above 0.5", f"{np.mean(folds):.3f}"
+    means = (f"{np.mean(folds):.3f}" for folds in areas.values())
+    return f"P300 AUC: {', '.join(areas)}", ", ".join(means)
 
 
-def measure() -> list[Row]:
-    """Return rows of measure, target and result."""
+def report() -> str:
     with threadpool_limits(1):
-        sets = {"junk features": [junk_split(seed) for seed in range(20)]}
-        if folder := os.environ.get("BCI_ONLINE_DATA"):
-            sets["2b features"] = list(motor_splits(Path(folder)))
-        rows = list(dip())
-        rows += [race(name, each, ridge=ridge) for name, each in sets.items() for ridge in (0, 1)]
-        if folder:
-            rows += p300(Path(folder, "p300", "subject_01_session_01.npz"))
-    return rows
-
-
-if __name__ == "__main__":
-    print_table(measure())
+        splits = list(motor_splits(data_folder("bci-iv-2b")))
+        rows = [*dip(), *(race("Set 2b", splits, ridge=ridge) for ridge in (0, 1))]
+        rows.append(p300(data_folder("p300") / "subject_01_session_01.npz"))
+    return as_table(rows, ("Measure", "Result"))

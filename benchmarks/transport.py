@@ -1,7 +1,8 @@
-"""Time per trial of BOTDA against refitting POT's estimators, on simulated features.
+"""Time per trial of BOTDA against POT used well, on simulated features.
 
 Our time is all that a trial costs: the move, and the update that follows it. Rivals take turns
-trial by trial, and their median CPU times are compared.
+trial by trial, and their median CPU times are compared. POT gets the plain Sinkhorn solver, as ours
+is, and none of the out-of-sample map that its estimators build by default and BOTDA never uses.
 """
 
 import sys
@@ -17,7 +18,7 @@ from bci_online.adaptation.settings import AdaptationSettings
 from bci_online.adaptation.sinkhorn import import_pot
 from bci_online.adaptation.transport import BotdaGl, BotdaS, Transport
 from bci_online.decoding.csp_lda import CspLda
-from benchmarks.table import Row, print_table
+from benchmarks.table import Row
 
 TIMED_TRIALS = 41
 
@@ -42,7 +43,7 @@ class Run:
         source = train(decoder, [simulate(anchors, day=1)], settings)
         windows, cues = simulate(trials + TIMED_TRIALS, day=2)
         self._trials = zip(decoder.transform(windows), cues, strict=True)
-        self._transport = kind(decoder, source, settings, settings)
+        self._transport = kind(decoder, source, settings)
         for _ in range(trials):
             self.ours()
 
@@ -59,7 +60,17 @@ class Run:
         """Do only the part that a decision waits for."""
         self._transport.move(next(self._trials)[0])
 
+    def lean(self) -> None:
+        """Solve the plan with POT's bare solver, no more exactly than a decision needs."""
+        transport, ot = self._transport, import_pot()
+        anchors, entropy, _ = transport.choice
+        cost = ot.dist(transport.features, anchors.features)
+        cost /= np.median(cost)
+        plan = ot.sinkhorn(transport.masses, anchors.masses, cost, entropy, stopThr=1e-5)
+        plan[-1] @ anchors.features / plan[-1].sum()
+
     def pot(self) -> None:
+        """Refit POT's estimator, and move the trials."""
         transport, da = self._transport, import_pot().da
         anchors, entropy, eta = transport.choice
         masses = iter([transport.masses, anchors.masses])
@@ -71,7 +82,9 @@ class Run:
         if transport.grouped:
             estimator = da.SinkhornL1l2Transport(reg_cl=eta, **terms)
         else:
-            estimator = da.SinkhornTransport(**terms)
+            estimator = da.SinkhornTransport(
+                method="sinkhorn", out_of_sample_map="ferradans", **terms
+            )
         with warnings.catch_warnings(action="ignore"):
             estimator.fit(Xs=transport.features, ys=transport.cues, Xt=anchors.features)
         estimator.transform(Xs=transport.features)
@@ -96,14 +109,18 @@ def measure() -> list[Row]:
             ("BOTDA-GL", BotdaGl, 120, 20),
         ):
             run = Run(kind, trials, anchors)
-            ours, pot = medians_ms(run.ours, run.pot)
-            rows.append(
-                (
-                    f"{name} against POT, {trials + TIMED_TRIALS // 2} x {anchors} points",
-                    "at least 10 times faster",
-                    f"{pot / ours:.1f} times ({ours:.2f} against {pot:.1f} ms)",
-                )
+            rivals = {"POT's estimator": run.pot} | (
+                {} if kind.grouped else {"`ot.sinkhorn`": run.lean}
             )
+            ours, *theirs = medians_ms(run.ours, *rivals.values())
+            rows += [
+                (
+                    f"{name} against {rival}, {trials + TIMED_TRIALS // 2} x {anchors} points",
+                    "",
+                    f"{ours / its:.2f} of its time ({ours:.2f} against {its:.2f} ms)",
+                )
+                for rival, its in zip(rivals, theirs, strict=True)
+            ]
         for name, kind, anchors in (("BOTDA-S", BotdaS, 120), ("BOTDA-GL", BotdaGl, 20)):
             early, late = medians_ms(Run(kind, 180, anchors).ours, Run(kind, 1980, anchors).ours)
             rows.append(
@@ -113,11 +130,6 @@ def measure() -> list[Row]:
                     f"{late / early:.2f} times ({late:.2f} against {early:.2f} ms)",
                 )
             )
-        for trials in (20, 200):
-            [ours] = medians_ms(Run(BotdaS, trials, 360).move)
-            rows.append((f"BOTDA-S, the move alone, {trials} x 360 points", "", f"{ours:.2f} ms"))
+        [ours] = medians_ms(Run(BotdaS, 200, 360).move)
+        rows.append(("BOTDA-S, what a decision waits for, 200 x 360 points", "", f"{ours:.2f} ms"))
     return rows
-
-
-if __name__ == "__main__":
-    print_table(measure())

@@ -1,18 +1,28 @@
 import numpy as np
+import pytest
 
 from bci_online import calibrate, replay
 
 
-def test_a_model_from_three_days_decodes_two_later_ones(data, tmp_path):
+@pytest.mark.parametrize(
+    ("preset", "least", "gain"),
+    [("motor-imagery", 0.765, 0.003), ("motor-imagery-tuned", 0.83, 0.04)],
+)
+def test_a_model_from_three_days_decodes_two_later_ones(data, tmp_path, preset, least, gain):
     summaries = []
     for first in sorted((data / "bci-iv-2b").glob("*_ses-1.bdf")):
         days = sorted(first.parent.glob(first.name.replace("ses-1", "ses-*")))
         model = tmp_path / f"{first.stem}.bci"
-        calibrate(days[:3], "motor-imagery", model)
+        calibrate(days[:3], preset, model)
         summaries += [replay(day, model, tmp_path / day.stem) for day in days[3:]]
+    accuracy, unadapted, scored = (
+        np.mean([summary[key] for summary in summaries])
+        for key in ("accuracy", "unadapted_accuracy", "scored")
+    )
     assert len(summaries) == 10
-    assert np.mean([summary["accuracy"] for summary in summaries]) >= 0.765
-    assert np.mean([summary["scored"] for summary in summaries]) >= 97  # few artifacts
+    assert accuracy >= least
+    assert accuracy - unadapted >= gain
+    assert scored >= 97  # few artifacts
 
 
 def test_annotations_and_64_channels_work(data, tmp_path):
