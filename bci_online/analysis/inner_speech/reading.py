@@ -13,8 +13,8 @@ from scipy import signal
 
 from bci_online.analysis.inner_speech.protocol import Event
 from bci_online.config.preprocess import PreprocessSettings
+from bci_online.streaming.event_settings import event_key
 from bci_online.streaming.events import TriggerDetector
-from bci_online.streaming.settings import event_key
 from drivers.channels import canonical
 from drivers.errors import InputError
 from drivers.files.recording_file import RecordingFile
