@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -13,6 +13,11 @@ from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
 from bci_online.adaptation.transport import BotdaGl
 from bci_online.decoding.base import Array, Decoder
 from drivers.errors import InputError
+
+if TYPE_CHECKING:
+    from bci_online.decoding.riemann import Riemann
+
+_RECENTRING_TRIALS = 60
 
 
 class Decoded(NamedTuple):
@@ -53,11 +58,13 @@ class AdaptiveDecoder:
             )
         self._decoder, self._source, self._settings = decoder, source, settings
         self._filters = self._aligned_filters = decoder.spatial_filters()
-        self._aligner = (
-            Aligner(source.reference, settings.max_trials, len(decoder.classes_))
-            if settings.aligns
-            else None
-        )
+        self._aligns = settings.aligns
+        self._aligner = self._recentring = None
+        if decoder.recentres:
+            memory = min(settings.max_trials, _RECENTRING_TRIALS)
+            self._recentring = cast("Riemann", decoder).recentring(memory)
+        elif self._aligns:
+            self._aligner = Aligner(source.reference, settings.max_trials, len(decoder.classes_))
         self._method: Adaptation = settings.part(
             decoder, replace(source, training=training), settings
         )
@@ -70,13 +77,12 @@ class AdaptiveDecoder:
 
     def decode(self, window: Array, *, clean: bool) -> Decoded:
         """Answer without the cue. A trial that is not `clean` is never learned from."""
-        features, plain = self._features(window)
+        features, plain, recentred = self._features(window)
         if not np.isfinite(features + plain).all():
-            features = plain = self._centre
+            features = plain = recentred = self._centre
             window, clean = np.zeros_like(window), False
         move = self._method.move(features.copy())
         moved, support = move if isinstance(move, Moved) else Moved(move)
-        recentred = features if self._aligner else plain - self._drift
         probabilities = self._decoder.classify(np.array([moved, plain, recentred]))
         if not np.isfinite(probabilities[0]).all():
             raise ValueError(f"{self._settings.method} gave features that cannot be classified")
@@ -109,10 +115,15 @@ class AdaptiveDecoder:
                 self._aligner.add(
                     window[None], NO_CUE if self._settings.masses == "uniform" else cue
                 )
+            features = self._last.features
+            if self._assistant:
+                self._assistant.add(features, cue)
+            if self._recentring:
+                self._recentring.add(window)
+                # The first trials were decoded far from the session's centre.
+                features = self._recentring.features(window) if self._aligns else features
             self._method.add_window(window, cue)
-            for stage in (self._method, self._assistant):
-                if stage:
-                    stage.add(self._last.features, cue)
+            self._method.add(features, cue)
         self.skip()
 
     def skip(self) -> None:
@@ -130,15 +141,20 @@ class AdaptiveDecoder:
 
     def drop(self, rows: Sequence[int]) -> None:
         """Note the channels that are now estimated from the others. Nothing learned is lost."""
-        self._dropped = tuple(rows)
+        if self._recentring:
+            self._recentring.drop(rows)
 
     def abandon(self) -> None:
         """Go on without a method that has failed. Alignment continues."""
         self._method = Adaptation(self._decoder, self._source, self._settings)
 
-    def _features(self, window: Array) -> tuple[Array, Array]:
-        """Return the features with alignment, and without."""
+    def _features(self, window: Array) -> tuple[Array, Array, Array]:
+        """Return the features for the method, with no alignment, and with recentring alone."""
         decoder, moved = self._decoder, self._method.move_window(window)
+        if self._recentring:
+            recentred, plain = self._recentring.both(window)
+            own = plain if moved is window else decoder.transform(moved[None])[0]
+            return recentred if self._aligns else own, plain, recentred
         if self._aligner and self._filters is not None:
             both = [self._aligned_filters @ moved, self._filters @ window]
             features = decoder.transform_components(np.array(both))
@@ -148,4 +164,5 @@ class AdaptiveDecoder:
                 window[None] if moved is window else np.array([moved, window])
             )
         features = np.asarray(features, dtype=float)
-        return features[0], features[-1]
+        own, plain = features[0], features[-1]
+        return own, plain, own if self._aligner else plain - self._drift

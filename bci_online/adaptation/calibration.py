@@ -1,16 +1,20 @@
-"""Training, and what the model keeps of the calibration data for adaptation."""
+"""Training, its cross-validation, and what the model keeps of the calibration data for adaptation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.model_selection import StratifiedKFold
 
 from bci_online.adaptation.alignment import Aligner, mean_covariance
 from bci_online.adaptation.settings import AdaptationSettings
 from bci_online.decoding.base import Array, Arrays, Decoder, Labels, Windows
 from bci_online.decoding.csp import covariances, fit_csp
+
+if TYPE_CHECKING:
+    from bci_online.decoding.riemann import Riemann
 
 _RPA_COMPONENTS = 8  # bounds the time of a refit, however large the cap
 
@@ -73,16 +77,55 @@ def align_sessions(
 
 def train(decoder: Decoder, sessions: list[Session], settings: AdaptationSettings) -> SourceDomain:
     """Fit `decoder` in place on the sessions' clean trials."""
-    windows, labels = map(np.concatenate, zip(*align_sessions(sessions, settings), strict=True))
-    decoder.fit(windows, labels)
+    if decoder.recentres and settings.aligns:
+        riemann = cast("Riemann", decoder)
+        windows, labels = map(np.concatenate, zip(*sessions, strict=True))
+        features, centres = _centred(riemann, sessions)
+        riemann.fit_centred(features, labels, centres)
+    else:
+        windows, labels = map(np.concatenate, zip(*align_sessions(sessions, settings), strict=True))
+        features = decoder.fit(windows, labels).transform(windows)
     classes, counts = np.unique(labels, return_counts=True)
     means = np.stack([mean_covariance(windows[labels == k]) for k in classes], axis=1)
     banks = [fit_csp(band, classes, n_filters=_RPA_COMPONENTS, shrinkage=0.001) for band in means]
     subspace = np.stack([bank[: min(map(len, banks))] for bank in banks])
     return SourceDomain(
-        features=np.asarray(decoder.transform(windows), dtype=float),
+        features=np.asarray(features, dtype=float),
         labels=labels.astype(np.int64),
         reference=np.average(means, axis=1, weights=counts),
         subspace=subspace,
         covariances=covariances(subspace @ windows),
     )
+
+
+def held_out(
+    new_decoder: Callable[[], Decoder],
+    sessions: list[Session],
+    settings: AdaptationSettings,
+    folds: int,
+) -> Labels:
+    """Return each trial's answer from a decoder that was fitted without its fold.
+
+    Folds are stretches of time, since neighbours are too alike. Alignment reads no label, and is
+    done once.
+    """
+    labels = np.concatenate([labels for _, labels in sessions])
+    decoder, predicted = new_decoder(), np.empty_like(labels)
+    if recentres := decoder.recentres and settings.aligns:
+        riemann = cast("Riemann", decoder)
+        inputs, centres = _centred(riemann, sessions)
+    else:
+        inputs = np.concatenate([windows for windows, _ in align_sessions(sessions, settings)])
+    for fitting, held in StratifiedKFold(folds).split(labels, labels):
+        if recentres:
+            riemann.fit_centred(inputs[fitting], labels[fitting], centres)
+            predicted[held] = riemann.classes_[riemann.classify(inputs[held]).argmax(axis=1)]
+        else:
+            decoder = new_decoder().fit(inputs[fitting], labels[fitting])
+            predicted[held] = decoder.predict(inputs[held])
+    return predicted
+
+
+def _centred(decoder: "Riemann", sessions: list[Session]) -> tuple[Array, list[Array]]:
+    centred = [decoder.centred(windows) for windows, _ in sessions if len(windows)]
+    return np.concatenate([features for features, _ in centred]), [centre for _, centre in centred]

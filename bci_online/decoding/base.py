@@ -35,6 +35,8 @@ class Decoder(Part, ClassifierMixin, BaseEstimator, ABC):
     default_rate_hz: ClassVar[float | None] = None  # None: decimate as far as the bands allow
     standardise: ClassVar[bool] = False  # exponential moving standardisation after the filters
     folds: ClassVar[int] = 5  # refits in calibration's cross-validation
+    quick: ClassVar[bool] = False  # every calibration trains it for short sliding windows too
+    recentres: ClassVar[bool] = False  # it aligns sessions itself, with the methods of `Riemann`
     needs_module: ClassVar[str | None] = None  # what training imports from its `extra`
 
     classes_: Labels
@@ -81,6 +83,13 @@ class Decoder(Part, ClassifierMixin, BaseEstimator, ABC):
     def transform_components(self, components: Windows) -> Array:
         """Return the features of windows that have already passed `spatial_filters`."""
         raise TypeError(f"{type(self).__name__} has no spatial filters.")
+
+    def embeddings(self, features: Array) -> list[Array]:
+        """Return the features under one or more symmetric linear maps, each (trials, features).
+
+        A map stretches the directions in which a person's weights are likely to differ from these.
+        """
+        return [features]
 
     def predict_proba(self, X: Windows) -> Array:
         return self.classify(self.transform(X))

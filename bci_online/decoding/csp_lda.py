@@ -16,6 +16,7 @@ class CspLda(Decoder):
     """`n_filters` spatial filters per band, from class covariances shrunk by `shrinkage`."""
 
     name = "csp-lda"
+    quick = True
 
     def __init__(self, *, n_filters: int = 6, shrinkage: float = 0.001) -> None:
         self.n_filters = n_filters

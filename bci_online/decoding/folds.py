@@ -17,11 +17,18 @@ def inner_folds(labels: Labels, *, purpose: str) -> list[NDArray[np.bool_]]:
             f"{purpose} needs at least 2 training trials of every class, but one has "
             f"{counts.min()}. Record more trials, or turn it off."
         )
-    n_folds = min(_FOLDS, counts.min())
-    fold = np.empty(len(labels), dtype=int)
+    fold = stretches(labels, _FOLDS)
+    return [fold == index for index in range(fold.max() + 1)]
+
+
+def stretches(labels: Labels, most: int = 5) -> Labels:
+    """Return each trial's fold: a consecutive run of each class."""
+    counts = np.bincount(labels)
+    n_folds = max(2, min(most, counts.min()))
+    fold = np.empty(len(labels), dtype=np.int64)
     for label, count in enumerate(counts):
         fold[labels == label] = np.arange(count) * n_folds // count
-    return [fold == index for index in range(n_folds)]
+    return fold
 
 
 def balanced_accuracy(labels: Labels, decisions: Labels) -> float:

@@ -78,7 +78,7 @@ def make_plan(settings: SignalSettings, kind: type[Decoder], info: StreamInfo) -
     channels = tuple(info.channels[row] for row in dict.fromkeys(rows) if row not in excluded)
     if not channels:
         raise InputError(
-            f"{info.name} has no EEG channel to use; it has {_some(info.channels)}. "
+            f"{info.name} has no EEG channel to use; it has {some(info.channels)}. "
             "List the ones to use in [signal] channels."
         )
     bands = settings.bands or kind.bands_hz
@@ -120,18 +120,18 @@ def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> 
     found = [[exact[n]] if n in exact else alike.get(canonical(n), []) for n in wanted]
     if missing := [name for name, rows in zip(wanted, found, strict=True) if not rows]:
         raise InputError(
-            f"{where} has no channel {_some(missing)}; it has {_some(present)}. "
+            f"{where} has no channel {some(missing)}; it has {some(present)}. "
             "Check the cap and the channel labels, or calibrate with other [signal] channels."
         )
     for name, rows in zip(wanted, found, strict=True):
         if len(rows) > 1:
             raise InputError(
-                f"In {where}, {name} could be {_some([present[row] for row in rows])}. "
+                f"In {where}, {name} could be {some([present[row] for row in rows])}. "
                 "Rename all but one."
             )
     return [rows[0] for rows in found]
 
 
-def _some(names: Sequence[str]) -> str:
+def some(names: Sequence[str]) -> str:
     rest = f" and {len(names) - 24} more" if len(names) > 24 else ""
     return ", ".join(names[:24]) + rest
