@@ -1,5 +1,6 @@
-"""Training, its cross-validation, and what the model keeps of the calibration data for adaptation."""
+"""Training, its cross-validation, and what the model keeps of the trials for adaptation."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -15,6 +16,8 @@ from bci_online.decoding.csp import covariances, fit_csp
 
 if TYPE_CHECKING:
     from bci_online.decoding.riemann import Riemann
+
+log = logging.getLogger(__name__)
 
 _RPA_COMPONENTS = 8  # bounds the time of a refit, however large the cap
 
@@ -116,7 +119,8 @@ def held_out(
         inputs, centres = _centred(riemann, sessions)
     else:
         inputs = np.concatenate([windows for windows, _ in align_sessions(sessions, settings)])
-    for fitting, held in StratifiedKFold(folds).split(labels, labels):
+    for fold, (fitting, held) in enumerate(StratifiedKFold(folds).split(labels, labels), 1):
+        log.info("%d of %d: cross-validation", fold, folds)
         if recentres:
             riemann.fit_centred(inputs[fitting], labels[fitting], centres)
             predicted[held] = riemann.classes_[riemann.classify(inputs[held]).argmax(axis=1)]

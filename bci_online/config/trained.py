@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from pydantic import BaseModel
-
 from bci_online.config.load import ConfigLike, as_table, overlay
 from bci_online.config.schema import Config
 from bci_online.streaming.plan import SignalPlan
@@ -14,11 +12,15 @@ _TRAINED_SECTIONS = ("signal", "trial", "decoder")
 
 def session_config(
     trained: Config,
-    plan: BaseModel,
+    plan: SignalPlan,
     config: ConfigLike | None,
     overrides: Sequence[str] | None,
+    free: Sequence[str] = ("exclude",),
 ) -> Config:
-    """Lay `config` over the model's. `plan` has the signal defaults that calibration took."""
+    """Lay `config` over the model's. `plan` has the signal defaults that calibration took.
+
+    The `free` keys of `[signal]` may differ from the model's.
+    """
     before, settled_signal = as_table(trained), plan.model_dump(mode="json")
     result = overlay(before, config, overrides)
     after = as_table(result)
@@ -27,7 +29,7 @@ def session_config(
         for section in _TRAINED_SECTIONS
         for key, value in after[section].items()
         for settled in [settled_signal.get(key) if section == "signal" else None]
-        if (section, key) != ("signal", "exclude")
+        if not (section == "signal" and key in free)
         and value not in (before[section].get(key), settled)
     ]
     if set(result.events.classes) != set(trained.events.classes):
@@ -48,7 +50,9 @@ def session_config(
     in_trained_order = {name: result.events.classes[name] for name in trained.events.classes}
     kept = {key: getattr(trained, key) for key in _TRAINED_SECTIONS}
     kept["events"] = result.events.model_copy(update={"classes": in_trained_order})
-    kept["signal"] = trained.signal.model_copy(update={"exclude": result.signal.exclude})
-    if isinstance(plan, SignalPlan):
+    kept["signal"] = trained.signal.model_copy(
+        update={key: getattr(result.signal, key) for key in free}
+    )
+    if "channels" not in free:
         kept["source"] = result.source.for_model(plan.inputs, trained.source)
     return result.model_copy(update=kept)

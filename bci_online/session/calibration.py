@@ -2,26 +2,37 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from sklearn.model_selection import StratifiedKFold
 
-from bci_online.adaptation.calibration import Session, align_sessions, train
+from bci_online.adaptation.calibration import Session, held_out, train
 from bci_online.config.load import ConfigLike, load_config
 from bci_online.config.schema import Config
-from bci_online.decoding.base import Labels
+from bci_online.decoding.base import Decoder, Labels
 from bci_online.decoding.chance import chance_threshold, cross_validated_threshold
+from bci_online.session.sliding_training import train_sliding
 from bci_online.session.trials import (
     RecordedTrials,
     make_cutter,
     plan_for,
+    prior_of,
     read_trials,
     usable_plan,
 )
+from bci_online.session.visits import (
+    ADAPTIVE_PRESET,
+    Visit,
+    config_of,
+    find_visits,
+    is_folder,
+    of_one_person,
+)
 from bci_online.storage.folder import check_new_file
 from bci_online.storage.model import Calibration, Model, save_model
-from bci_online.storage.parts import read_session
+from bci_online.storage.parts import files_of, read_part
 from bci_online.streaming.artifacts import Limits
 from bci_online.streaming.plan import SignalPlan
 from drivers.errors import InputError
@@ -39,14 +50,28 @@ def calibrate(
     *,
     overrides: Sequence[str] | None = (),
 ) -> Model:
-    """Train on the recordings, each taken as one session, and write the model to `out`."""
-    paths = [recordings] if isinstance(recordings, Path | str) else list(recordings)
-    settings = load_config(config, overrides)
+    """Train on the recordings, each taken as one session, and write the model to `out`.
+
+    A folder stands for the visits in it, which must be one person's. Without a config they are
+    trained with `motor-imagery-adaptive`, and one that cannot be used is left out.
+    """
+    paths = (
+        [Path(recordings)] if isinstance(recordings, Path | str) else list(map(Path, recordings))
+    )
+    if not paths:
+        raise InputError("Calibration needs at least one recording.")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(
+            "A recording is listed twice, which would flatter the accuracy. List each once."
+        )
+    if in_folders := any(map(is_folder, paths)):
+        visits, settings = _persons_visits(paths, config, overrides)
+    else:
+        visits, settings = [Visit((path,)) for path in paths], load_config(config, overrides)
     if out is not None:
         check_new_file(out)
-    distinct = _by_fingerprint(paths, settings)
-    sessions, bad_channels = read_sessions(list(distinct.values()), settings)
-    model = fit_model(sessions, settings, bad_channels, fingerprints=list(distinct))
+    sessions, bad_channels, fingerprints = _read_visits(visits, settings, skip=in_folders)
+    model = fit_model(sessions, settings, bad_channels, fingerprints=fingerprints)
     if out is not None:
         save_model(model, out)
     if not model.calibration.above_chance:
@@ -64,33 +89,56 @@ def check_trainable(config: Config, info: StreamInfo) -> None:
     config.decoder.build(plan.rate).check(plan.samples(end_s - start_s))
 
 
-def _by_fingerprint(paths: Sequence[Path | str], config: Config) -> dict[str, Path | str]:
-    """Open each recording before the work starts. One taken twice would flatter the accuracy."""
-    if not paths:
-        raise InputError("Calibration needs at least one recording.")
-    if len({Path(path).resolve() for path in paths}) < len(paths):
-        raise InputError(
-            "A recording is listed twice, which would flatter the accuracy. List each once."
-        )
-    distinct: dict[str, Path | str] = {}
-    for path in paths:
-        original = distinct.setdefault(read_session(path).fingerprint(), path)
-        if original != path:
-            log.warning("%s holds the same signal as %s, and is left out.", path, original)
-    return distinct
+def _persons_visits(
+    paths: Sequence[Path], config: ConfigLike | None, overrides: Sequence[str] | None
+) -> tuple[list[Visit], Config]:
+    given = load_config(ADAPTIVE_PRESET if config is None else config, overrides)
+    visits = of_one_person(find_visits(paths), given.participant.id)
+    settings = config_of(visits, overrides) if config is None else given
+    if not settings.participant.id:
+        named = next((visit.config for visit in visits if visit.config and visit.person), settings)
+        settings = settings.model_copy(update={"participant": named.participant})
+    return visits, settings
 
 
 def read_sessions(
     paths: Sequence[Path | str], config: Config
 ) -> tuple[list[RecordedTrials], dict[str, str]]:
     """Cut the recordings by one plan, without the channels that are flat or copies in any."""
-    sessions = [read_trials(paths[0], config)]
-    sessions += [read_trials(path, config, sessions[0].plan) for path in paths[1:]]
+    return _read_visits([Visit((Path(path),)) for path in paths], config, skip=False)[:2]
+
+
+def _read_visits(
+    visits: Sequence[Visit], config: Config, *, skip: bool
+) -> tuple[list[RecordedTrials], dict[str, str], list[str]]:
+    """Return also the recordings' fingerprints. One taken twice would flatter the accuracy."""
+    opened, sessions = [], list[RecordedTrials]()
+    names: dict[str, Path] = {}
+    for number, visit in enumerate(visits, 1):
+        try:
+            file, own = visit.read(config)
+            path, parts = visit.paths[0], files_of(visit.paths)
+            log.info("%d of %d: reading %s", number, len(visits), path)
+            prints = [file.fingerprint()]
+            prints += [
+                read_part(each, own.source).fingerprint() for each in parts if len(parts) > 1
+            ]
+            if original := next((names[each] for each in prints if each in names), None):
+                log.warning("%s holds the same signal as %s, and is left out.", path, original)
+                continue
+            sessions.append(read_trials(file, own, sessions[0].plan if sessions else None))
+        except InputError as error:
+            if not skip or (number == len(visits) and not sessions):
+                raise
+            log.warning("Visit %d is left out. %s", number, error)
+        else:
+            opened.append((file, own))
+            names |= dict.fromkeys(prints, path)
     plan, bad = usable_plan(sessions)
     if plan != sessions[0].plan:
         sessions.clear()
-        sessions += [read_trials(path, config, plan) for path in paths]
-    return sessions, bad
+        sessions += [read_trials(file, own, plan) for file, own in opened]
+    return sessions, bad, list(names)
 
 
 def fit_model(
@@ -114,11 +162,13 @@ def fit_model(
             "Check [events.classes], or record more trials.",
         )
 
+    prior = _prior(config, recorded[0])
     folds = min(config.decoder.part.folds, *counts.values()) if cross_validate else 0
     confusion = np.zeros((len(classes), len(classes)), int)
     if folds:
-        np.add.at(confusion, (labels, predict_held_out(sessions, config, plan, folds)), 1)
-    decoder = config.decoder.build(plan.rate)
+        np.add.at(confusion, (labels, predict_held_out(sessions, config, plan, folds, prior)), 1)
+    log.info("Training on %d trials.", len(labels))
+    decoder = _new_decoder(config, plan, prior)
     source = train(decoder, sessions, config.adaptation)
     calibration = Calibration(
         recordings=tuple(session.info.name for session in recorded),
@@ -132,8 +182,16 @@ def fit_model(
         chance_threshold=cross_validated_threshold(confusion)
         if folds
         else chance_threshold(counts.values(), len(classes)),
+        people=prior.calibration.people if prior else 0,
+        credit=prior.calibration.credit if prior else "",
     )
-    return Model(config, calibration, plan, decoder, source, limits)
+    model = Model(config, calibration, plan, decoder, source, limits)
+    if not (config.accumulates or (cross_validate and decoder.quick)):
+        return model
+    short = prior and prior.sliding
+    if short and short.config.trial.window[1] != config.evidence.window_s:
+        short = None
+    return replace(model, sliding=train_sliding(model, _new_decoder(config, plan, short), sessions))
 
 
 def clean_sessions(
@@ -149,13 +207,30 @@ def clean_sessions(
 
 
 def predict_held_out(
-    sessions: list[Session], config: Config, plan: SignalPlan, folds: int
+    sessions: list[Session],
+    config: Config,
+    plan: SignalPlan,
+    folds: int,
+    prior: Model | None = None,
 ) -> Labels:
     """Refit everything for each fold. Folds are stretches of time: neighbours are too alike."""
-    aligned = align_sessions(sessions, config.adaptation)
-    windows, labels = map(np.concatenate, zip(*aligned, strict=True))
-    predicted = np.empty_like(labels)
-    for fitting, held_out in StratifiedKFold(folds).split(labels, labels):
-        decoder = config.decoder.build(plan.rate).fit(windows[fitting], labels[fitting])
-        predicted[held_out] = decoder.predict(windows[held_out])
-    return predicted
+    new_decoder = partial(_new_decoder, config, plan, prior)
+    return held_out(new_decoder, sessions, config.adaptation, folds)
+
+
+def _prior(config: Config, recorded: RecordedTrials) -> Model | None:
+    """Return the population's model of the same electrodes, where there is one."""
+    starter = prior_of(config)
+    prior = starter and starter.covering(recorded.plan.channels, recorded.info, config)
+    if config.decoder.part.recentres and not prior:
+        log.info("No population has these classes, window and electrodes, so none is used.")
+    return prior
+
+
+def _new_decoder(config: Config, plan: SignalPlan, prior: Model | None) -> Decoder:
+    decoder = config.decoder.build(plan.rate)
+    if prior:
+        arrays = prior.decoder.to_arrays()
+        columns = [prior.classes.index(name) for name in config.events.classes]
+        decoder.set_params(prior=arrays | {"weights": arrays["weights"][:, columns]})
+    return decoder

@@ -9,8 +9,10 @@ import numpy as np
 from bci_online.config.schema import Config
 from bci_online.decoding.base import Array, Labels, Windows
 from bci_online.storage.parts import read_session
+from bci_online.storage.starter import STARTER, Starter, open_starter
 from bci_online.streaming.artifacts import find_bad_channels
 from bci_online.streaming.cues import CueQueue
+from bci_online.streaming.layouts import MOTOR_LAYOUTS, place
 from bci_online.streaming.plan import SignalPlan, make_plan
 from bci_online.streaming.trials import Trial, TrialCutter, Window
 from drivers.errors import InputError
@@ -21,7 +23,35 @@ from drivers.source import StreamInfo, blocks_of
 
 def plan_for(config: Config, info: StreamInfo) -> SignalPlan:
     """Settle the signal path that calibration with `config` would take on this stream."""
-    return make_plan(config.signal, config.decoder.part, info)
+    signal, part = config.signal, config.decoder.part
+    if part.recentres and signal.channels is None:
+        starter = prior_of(config)
+        channels = place(starter.sites if starter else MOTOR_LAYOUTS, info, signal).channels
+        signal = signal.model_copy(update={"channels": channels})
+    return make_plan(signal, part, info)
+
+
+def prior_of(config: Config) -> Starter | None:
+    """Return the starter that calibration with `config` starts from, if any suits it."""
+    name = getattr(config.decoder, "prior", "none") if config.decoder.part.recentres else "none"
+    if name.casefold() == "none":
+        return None
+    starter = open_starter(name)
+    theirs, ours = (
+        {
+            "classes": sorted(each.events.classes),
+            "window": each.trial.window,
+            "bands": each.signal.bands or each.decoder.part.bands_hz,
+        }
+        for each in (starter.config, config)
+    )
+    differing = [f"{key} {theirs[key]}" for key in ours if ours[key] != theirs[key]]
+    if differing and name.casefold() != STARTER:
+        raise InputError(
+            f"The prior {name} was made with other {' and '.join(differing)}. Use the same, or "
+            'set [decoder] prior = "none".'
+        )
+    return None if differing else starter
 
 
 def make_cutter(
@@ -29,9 +59,9 @@ def make_cutter(
     plan: SignalPlan,
     config: Config,
     classes: Sequence[str],
-    spatial_filters: Array | None = None,
     *,
     slide_hz: float | None = None,
+    absent_ok: bool = False,
 ) -> TrialCutter:
     return TrialCutter(
         info,
@@ -41,6 +71,7 @@ def make_cutter(
         window_s=config.trial.window,
         artifacts=config.artifacts,
         slide_hz=slide_hz,
+        absent_ok=absent_ok,
     )
 
 
@@ -79,7 +110,7 @@ def read_trials(
 ) -> RecordedTrials:
     """Cut a recording by `plan`, or by the plan that the config gives for it."""
     if not isinstance(recording, RecordingFile):
-        recording = read_session(recording)
+        recording = read_session(recording, config.source, config.events.is_cue)
     source, info = RecordingSource(recording, speed=None), recording.info
     plan = plan or plan_for(config, info)
     cutter = make_cutter(info, plan, config, tuple(config.events.classes))

@@ -1,10 +1,10 @@
 """The model: everything that calibration fixed, and its file."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from drivers.source import StreamInfo
 
 FORMAT_VERSION = 1
 
+_Opened = TypeVar("_Opened")
+
 
 class Calibration(Settings):
     """How calibration went."""
@@ -38,6 +40,7 @@ class Calibration(Settings):
     chance_threshold: float
     people: int = 0  # in the population that the model starts from
     credit: str = ""  # for that population's data
+    people_accuracy: float | None = None  # of a starter's classifier, on people left out in turn
 
     @property
     def above_chance(self) -> bool:
@@ -85,11 +88,33 @@ class Model:
         return np.random.default_rng(0).standard_normal(shape)
 
 
+def with_window(config: Config, window_s: float) -> Config:
+    """Return the config of a model's twin for sliding windows."""
+    trial = config.trial.model_copy(update={"window": (0.0, window_s)})
+    return config.model_copy(update={"trial": trial})
+
+
 def save_model(model: Model, path: Path | str) -> None:
     """Write a new file, whole or not at all."""
-    path = check_new_file(path)
-    document = {
-        "format_version": FORMAT_VERSION,
+    write_file(*pack_model(model), path)
+
+
+def load_model(path: Path | str) -> Model:
+    """Read a model file, and try it on one window so that no damage shows mid-session."""
+
+    def one_model(document: dict[str, Any], arrays: Arrays) -> Model:
+        if "layouts" in document:
+            raise InputError(
+                f"{path} is a starter, which becomes a model when it meets a cap. Give it to run "
+                "or replay; the session folder's model.bci is that model."
+            )
+        return assemble(document, arrays)
+
+    return read_file(Path(path), one_model)
+
+
+def pack_model(model: Model) -> tuple[dict[str, Any], Arrays]:
+    document: dict[str, Any] = {
         "config": as_table(model.config),
         "signal": model.plan.model_dump(mode="json"),
         "calibration": model.calibration.model_dump(mode="json"),
@@ -99,8 +124,18 @@ def save_model(model: Model, path: Path | str) -> None:
         "source": model.source.to_arrays(),
         "artifacts": model.limits._asdict(),
     }
-    arrays = {f"{group}/{name}": x for group, each in groups.items() for name, x in each.items()}
-    content = archive.pack(document, arrays)
+    if model.sliding:
+        document["sliding_window_s"] = model.sliding.config.trial.window[1]
+        groups["sliding_decoder"] = model.sliding.decoder.to_arrays()
+        groups["sliding_source"] = model.sliding.source.to_arrays()
+    return document, {
+        f"{key}/{name}": x for key, each in groups.items() for name, x in each.items()
+    }
+
+
+def write_file(document: dict[str, Any], arrays: Arrays, path: Path | str) -> None:
+    path = check_new_file(path)
+    content = archive.pack({"format_version": FORMAT_VERSION} | document, arrays)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("xb")
@@ -118,11 +153,12 @@ def save_model(model: Model, path: Path | str) -> None:
         raise RunError(f"Cannot write {path} ({error.strerror}). Free some space.") from error
 
 
-def load_model(path: Path | str) -> Model:
-    """Read a model file, and try it on one window so that no damage shows mid-session."""
-    path = Path(path)
+def read_file(path: Path, build: Callable[[dict[str, Any], Arrays], _Opened]) -> _Opened:
     if not path.is_file():
-        raise InputError(f"There is no model file {path}. Make one with bci-online calibrate.")
+        raise InputError(
+            f"There is no model file {path}. Make one with bci-online calibrate, or give "
+            "--model starter."
+        )
     try:
         document, arrays = archive.unpack(path)
         if document["format_version"] > FORMAT_VERSION:
@@ -130,8 +166,7 @@ def load_model(path: Path | str) -> Model:
                 f"The model {path} has format version {document['format_version']}, and this "
                 f"release reads up to {FORMAT_VERSION}. Upgrade bci-online."
             )
-        model = _assemble(document, arrays)
-        _try_out(model)
+        return build(document, arrays)
     except InputError:
         raise
     except Exception as error:  # arrays that do not fit fail in whichever library meets them
@@ -140,24 +175,28 @@ def load_model(path: Path | str) -> Model:
             f"{path} is damaged or is not a bci-online model ({reason:.120}). "
             "Restore it from a copy, or calibrate again from the recordings."
         ) from error
-    return model
 
 
-def _assemble(document: dict[str, Any], arrays: Arrays) -> Model:
-    def group(name: str) -> Arrays:
-        return {key.partition("/")[2]: x for key, x in arrays.items() if key.startswith(f"{name}/")}
+def group(arrays: Arrays, name: str) -> Arrays:
+    return {key.partition("/")[2]: x for key, x in arrays.items() if key.startswith(f"{name}/")}
 
+
+def assemble(document: dict[str, Any], arrays: Arrays) -> Model:
     config = stored_config(document["config"], "the model's config")
     plan = SignalPlan.model_validate(document["signal"])
-    decoder = config.decoder.build(plan.rate)
-    return Model(
-        config,
-        Calibration.model_validate(document["calibration"]),
-        plan,
-        decoder.load_arrays(group("decoder")),
-        SourceDomain.from_arrays(group("source")),
-        Limits(**group("artifacts")),
-    )
+    calibration = Calibration.model_validate(document["calibration"])
+
+    def trained(own: Config, prefix: str) -> Model:
+        decoder = own.decoder.build(plan.rate).load_arrays(group(arrays, f"{prefix}decoder"))
+        source = SourceDomain.from_arrays(group(arrays, f"{prefix}source"))
+        model = Model(own, calibration, plan, decoder, source, Limits(**group(arrays, "artifacts")))
+        _try_out(model)
+        return model
+
+    model = trained(config, "")
+    if (window_s := document.get("sliding_window_s")) is None:
+        return model
+    return replace(model, sliding=trained(with_window(config, float(window_s)), "sliding_"))
 
 
 def _try_out(model: Model) -> None:

@@ -29,7 +29,7 @@ MOTOR_LAYOUTS = tuple(
 # Distances as `positions` gives them: neighbours of the 10-10 system are 0.25 apart.
 _NEAR = 0.13
 _NEIGHBOUR = 0.38  # reaches FC5 from C3, and neither T7 nor F3
-_LEAST_SHARE = 0.6  # of a layout's sites
+LEAST_SHARE = 0.6  # of a layout's sites
 
 
 class Placement(NamedTuple):
@@ -48,19 +48,38 @@ def place(layouts: Sequence[Sequence[str]], info: StreamInfo, signal: SignalSett
     rows = usable_rows(info, signal)
     found = [Placement(n, *match(sites, info, rows)) for n, sites in enumerate(layouts)]
     sizes = [len(sites) for sites in layouts]
-    covered = [each for each in found if len(each.sites) >= _LEAST_SHARE * sizes[each.layout]]
+    covered = [each for each in found if len(each.sites) >= LEAST_SHARE * sizes[each.layout]]
     if covered:
         return max(covered, key=lambda each: 2 * len(each.sites) - sizes[each.layout])
     smallest = int(np.argmin(sizes))
     nearest = Placement(smallest, *match(layouts[smallest], info, rows, _NEIGHBOUR))
-    if not nearest.sites:
+    if (
+        not np.nan_to_num(positions(layouts[smallest])[list(nearest.sites), 0], nan=1)
+        .round(1)
+        .any()
+    ):
+        present = some([info.channels[row] for row in rows]) or "none"
         raise InputError(
-            f"{info.name} has no electrode over the motor cortex, at or beside "
-            f"{some(layouts[smallest])}; it has {some([info.channels[r] for r in rows]) or 'none'}. "
+            f"{info.name} has no electrode over the motor cortex of either hand, at or beside "
+            f"{some(layouts[smallest])}; it has {present}. "
             "If the labels are not 10-20 names or BioSemi's, give the cap or the names in "
             "[source] channels. Otherwise calibrate a model on these, listed in [signal] channels."
         )
     return nearest
+
+
+def covering(
+    layouts: Sequence[Sequence[str]], info: StreamInfo, channels: Sequence[str]
+) -> Placement | None:
+    """Return the smallest layout with a site for each of the channels, in their order."""
+    rows = find_channels(channels, info.channels, info.name)
+    by_size = sorted(range(len(layouts)), key=lambda layout: len(layouts[layout]))
+    for layout, reach in [*((layout, _NEAR) for layout in by_size), (by_size[0], _NEIGHBOUR)]:
+        sites, labels = match(layouts[layout], info, rows, reach)
+        if len(sites) == len(rows):
+            in_order = tuple(sites[labels.index(info.channels[row])] for row in rows)
+            return Placement(layout, in_order, tuple(channels))
+    return None
 
 
 def usable_rows(info: StreamInfo, signal: SignalSettings) -> list[int]:
@@ -69,8 +88,8 @@ def usable_rows(info: StreamInfo, signal: SignalSettings) -> list[int]:
         rows = [row for row, kind in enumerate(info.kinds) if kind == "eeg"]
     else:
         rows = find_channels(signal.channels, info.channels, info.name)
-    excluded = find_channels(signal.exclude, info.channels, info.name)
-    return [row for row in dict.fromkeys(rows) if row not in excluded]
+    excluded = set(map(canonical, signal.exclude))
+    return [row for row in dict.fromkeys(rows) if canonical(info.channels[row]) not in excluded]
 
 
 def match(
@@ -86,7 +105,7 @@ def match(
     distances = cdist(wanted, there)
     nowhere = np.isnan(wanted[:, :1]) & np.isnan(there[:, 0])
     same = np.array([[canonical(a) == canonical(b) for b in labels] for a in sites], bool)
-    distances[nowhere & same] = 0
+    distances[nowhere & same.reshape(nowhere.shape)] = 0
     costs = np.where(distances <= reach, distances**2, 100)
     pairs = [pair for pair in zip(*linear_sum_assignment(costs), strict=True) if costs[pair] < 100]
     return tuple(int(site) for site, _ in pairs), tuple(labels[row] for _, row in pairs)

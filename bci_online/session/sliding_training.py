@@ -1,0 +1,53 @@
+"""Train a model's twin for short sliding windows, on crops of the trials."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from bci_online.adaptation.base import AlignmentAlone
+from bci_online.adaptation.calibration import Session, train
+from bci_online.decoding.base import Decoder
+from bci_online.storage.model import Model, with_window
+from drivers.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_MOST_CROPS = 6  # of one trial
+_KEPT_CROPS = 120  # in the model, for transport
+
+
+def crops(session: Session, samples: int) -> Session:
+    """Cut each window into evenly spaced crops that overlap by about half, trial by trial."""
+    windows, labels = session
+    spare = windows.shape[-1] - samples
+    count = min(_MOST_CROPS, 1 + max(1, round(2 * spare / samples)))
+    starts = np.linspace(0, spare, count).round().astype(int)
+    cut = np.stack([windows[..., start : start + samples] for start in starts], axis=1)
+    return cut.reshape(-1, *cut.shape[2:]), np.repeat(labels, count)
+
+
+def train_sliding(model: Model, decoder: Decoder, sessions: list[Session]) -> Model | None:
+    """Fit `decoder` for `[evidence] window_s`; None if the trial's window is no longer."""
+    window_s, (start_s, end_s) = model.config.evidence.window_s, model.config.trial.window
+    samples = model.plan.samples(window_s)
+    if samples >= model.plan.samples(end_s - start_s):
+        return None
+    try:
+        decoder.check(samples)
+    except InputError:
+        log.warning("This decoder needs more than %g s, so it slides whole windows.", window_s)
+        return None
+    aligned = model.config.adaptation.with_method(AlignmentAlone.name)
+    source = train(decoder, [crops(each, samples) for each in sessions if len(each[1])], aligned)
+    classes = [np.flatnonzero(source.labels == label) for label in decoder.classes_]
+    step = -(-len(source.labels) // _KEPT_CROPS)
+    kept = np.sort(np.concatenate([members[::step] for members in classes]))
+    source = replace(
+        source,
+        features=source.features[kept],
+        labels=source.labels[kept],
+        covariances=source.covariances[kept],
+    )
+    config = with_window(model.config, window_s)
+    return replace(model, config=config, decoder=decoder, source=source)
