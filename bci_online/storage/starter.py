@@ -11,7 +11,15 @@ from bci_online.config.load import PRESET_FOLDER, ConfigLike
 from bci_online.config.schema import Config
 from bci_online.config.trained import session_config
 from bci_online.decoding.base import Arrays
-from bci_online.storage.model import Model, assemble, group, pack_model, read_file, write_file
+from bci_online.storage.model import (
+    Calibration,
+    Model,
+    assemble,
+    group,
+    pack_model,
+    read_file,
+    write_file,
+)
 from bci_online.streaming.artifacts import Limits
 from bci_online.streaming.layouts import Placement, covering, place
 from bci_online.streaming.plan import make_plan, some
@@ -39,6 +47,10 @@ class Starter:
     @property
     def classes(self) -> tuple[str, ...]:
         return self.layouts[0].classes
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.layouts[0].calibration
 
     @property
     def sites(self) -> list[tuple[str, ...]]:

@@ -10,7 +10,9 @@ from drivers.errors import InputError
 
 
 def command(
-    out: Annotated[Path, typer.Option("--out", metavar="MODEL", help="The new model file.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="MODEL", help="The new model file.")
+    ] = None,
     recordings: Annotated[
         list[Path] | None,
         typer.Argument(
@@ -23,6 +25,7 @@ def command(
     no_stimulus: options.NoStimulusOption = False,
     trials: options.TrialsOption = None,
     overrides: options.SetOption = None,
+    resume: options.ResumeOption = None,
     starter: Annotated[
         bool, typer.Option("--starter", help="Make a starter from many people's recordings.")
     ] = False,
@@ -33,6 +36,17 @@ def command(
     """Train a model from recordings, or cue, record and train."""
     from bci_online.cli.summaries import print_calibration
 
+    if resume:
+        from bci_online.cli.commands.run import resume_session
+
+        if recordings or starter:
+            raise InputError(
+                "--resume goes on with a live run. Leave out it, or REC and --starter."
+            )
+        resume_session(resume, out, config, headless, no_stimulus, trials, overrides)
+        return
+    if out is None:
+        raise InputError("Give --out, the name of the new model file.")
     if recordings and (trials or no_stimulus):
         raise InputError("--trials and --no-stimulus are for a live run. Leave out them or REC.")
     if credit and not starter:
