@@ -90,15 +90,18 @@ def over_lsl(name):
     print(f"waiting for the stream {name}", flush=True)
     while not (found := pylsl.resolve_byprop("name", name, timeout=1)):
         pass
-    inlet = pylsl.StreamInlet(found[0], processing_flags=pylsl.proc_clocksync)
+    inlet = pylsl.StreamInlet(found[0])
     inlet.open_stream()
-    inlet.time_correction()  # the first estimate takes a moment; do not wait for it while on
+    offset_s = inlet.time_correction()
     print(f"listening to {name}", flush=True)
     while True:
         sample, sent_s = inlet.pull_sample(WAIT_S)
         # LSL delivers a backlog after a stall. An old command must not move anything.
-        is_fresh = sample and pylsl.local_clock() - sent_s < SILENCE_S
+        is_fresh = sample and pylsl.local_clock() - (sent_s + offset_s) < SILENCE_S
         yield from_json(sample[0]) if is_fresh else (None, None)
+        if sample and from_json(sample[0])[0] == "stop":  # this may wait, so never while it is on
+            with suppress(RuntimeError):
+                offset_s = inlet.time_correction(SILENCE_S)
 
 
 def main():
