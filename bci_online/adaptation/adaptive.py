@@ -39,8 +39,6 @@ class AdaptiveDecoder:
     Windows are (bands, channels, samples). `training` is for a method that `needs_training`.
     """
 
-    spatial_filters = None
-
     def __init__(
         self,
         decoder: Decoder,

@@ -5,9 +5,6 @@ from bci_online.adaptation.calibration import Session, SourceDomain
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
 from bci_online.decoding.base import Array, Decoder
 
-# FOTDA is absent: it groups calibration trials, so a session's cue changes nothing in it.
-CUE_SEEING_METHODS = ("botda-gl", "rpa", "sr")
-
 
 class CueSeeingDecoder:
     """Sample-wise SR, RPA or BOTDA-GL as Peterson et al. (2022) scored them.
@@ -30,7 +27,6 @@ class CueSeeingDecoder:
         settings = settings.model_copy(update={"update": "sample"})
         feedback = feedback.model_copy(update={"mode": "assisted" if self._assisted else "decoded"})
         self._adaptive = AdaptiveDecoder(decoder, source, settings, feedback, training=training)
-        self.spatial_filters = None
 
     def decode_given_cue(self, window: Array, cue: int, *, clean: bool) -> Decoded:
         """Answer and learn in one call."""

@@ -7,7 +7,6 @@ from pydantic import ConfigDict, Field
 from drivers.parts.section import PartSection
 from drivers.settings import Settings
 
-Method = Literal["none", "botda-s", "botda-gl", "ea", "rpa", "sr", "fotda-s", "fotda-gl"]
 Penalty = Annotated[float, Field(ge=0.001, le=100)]
 
 

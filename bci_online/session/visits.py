@@ -12,7 +12,7 @@ from bci_online.config.schema import Config
 from bci_online.storage.parts import read_session
 from bci_online.storage.session_folder import Description, SessionFolder
 from drivers.errors import InputError
-from drivers.files.recording import SUFFIXES
+from drivers.files.formats import is_recording
 from drivers.files.recording_file import RecordingFile
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class Visit:
 
 
 def is_folder(path: Path) -> bool:
-    return path.is_dir() and not path.name.lower().endswith(SUFFIXES)
+    return path.is_dir() and not is_recording(path)
 
 
 def find_visits(paths: Sequence[Path]) -> list[Visit]:
@@ -119,7 +119,7 @@ def _within(folder: Path, depth: int) -> Iterator[Visit]:
         children = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
     runs: dict[str, list[Path]] = {}
     for path in children:
-        if path.name.lower().endswith(SUFFIXES) and path.suffix.lower() not in (".tsv", ".txt"):
+        if is_recording(path):
             runs.setdefault(_RUN.sub("", path.name), []).append(path)
         elif depth and path.is_dir():
             yield from _within(path, depth - 1)

@@ -33,7 +33,7 @@ def pack(document: dict[str, Any], arrays: Arrays) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(path: Path) -> tuple[Any, Arrays]:
+def unpack(path: Path | io.BytesIO) -> tuple[Any, Arrays]:
     """Return the document and the arrays. Damage fails the ZIP checksums."""
     with zipfile.ZipFile(path) as archive:
         entries = archive.infolist()

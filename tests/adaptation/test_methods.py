@@ -8,7 +8,9 @@ from scipy.stats import binomtest
 
 from bci_online.adaptation.adaptive import AdaptiveDecoder
 from bci_online.adaptation.alignment import Aligner, mean_covariance
+from bci_online.adaptation.base import Adaptation
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
+from bci_online.contracts import check_part
 from drivers.errors import InputError
 from drivers.parts import registry
 from tests.adaptation.simulated import (
@@ -118,3 +120,19 @@ def test_alignment_gives_a_session_the_calibrations_mean_covariance():
 def test_retraining_without_the_calibration_trials_is_refused():
     with pytest.raises(InputError, match="bci-online evaluate"):
         AdaptiveDecoder(*calibrated()[:2], AdaptationSettings(method="sr"), FeedbackSettings())
+
+
+@pytest.mark.parametrize("name", registry.names("adaptation"))
+def test_it_passes_the_checks_that_a_labs_method_gets(name):
+    check_part(registry.find("adaptation", name))
+
+
+def test_the_checks_catch_a_method_that_changes_the_model():
+    class Meddler(Adaptation):
+        name = "meddler"
+
+        def fit(self):
+            self.source.features[0] += 1
+
+    with pytest.raises(AssertionError, match="must not change"):
+        check_part(Meddler)

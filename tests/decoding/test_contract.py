@@ -9,6 +9,7 @@ from sklearn.base import clone, is_classifier
 from bci_online.adaptation.adaptive import AdaptiveDecoder
 from bci_online.adaptation.calibration import train
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
+from bci_online.contracts import check_part
 from bci_online.decoding.settings import DecoderSettings
 from bci_online.storage import archive
 from drivers.parts import registry
@@ -32,6 +33,8 @@ pytestmark = pytest.mark.parametrize("variant", VARIANTS)
 
 
 def build(variant):
+    if "convnet" in variant:
+        pytest.importorskip("torch", reason="training a ConvNet needs the deep extra")
     return DecoderSettings(**QUICK | VARIANTS[variant]).build(128.0)
 
 
@@ -117,3 +120,9 @@ def test_it_learns_from_an_average_reference_with_a_flat_and_a_copied_channel(va
 def test_a_dead_cap_still_gives_probabilities(variant):
     silence = 0 * trials(variant, 3)[0][:1]
     np.testing.assert_allclose(trained(variant)[0].predict_proba(silence).sum(), 1)
+
+
+def test_it_passes_the_checks_that_a_labs_decoder_gets(variant):
+    build(variant)
+    keys = QUICK | VARIANTS[variant]
+    check_part(registry.find("decoder", keys.pop("kind")), **keys)
