@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import softmax
@@ -40,7 +41,11 @@ class WindowDecoder:
         self._stride = max(1, round(settings.rate_hz / _LEARN_HZ))
         self._to_learn, self._seen = math.ceil(settings.learn_s * settings.rate_hz), 0
         memory = round(settings.memory_s * settings.rate_hz / self._stride)
-        self._aligner = Aligner(source.reference, memory)
+        self._centre = (
+            decoder.recentring(max(1, memory))
+            if decoder.recentres
+            else _Recolouring(decoder, source.reference, memory)
+        )
         self._recent: deque[Array] = deque(maxlen=memory)
 
         scores, counts = _scores(decoder.classify(source.features)), np.bincount(source.labels)
@@ -56,13 +61,13 @@ class WindowDecoder:
         """Whether it has yet to see enough signal to be trusted."""
         return self._seen < self._to_learn
 
-    def decode(self, window: Array) -> list[float] | None:
+    def decode(self, window: Array, dropped_rows: Sequence[int] = ()) -> list[float] | None:
         """Return the probabilities, or None if the decoder cannot make sense of the window."""
-        decoder = self._decoder
-        features = decoder.transform((self._aligner.matrix @ window)[None])
+        self._centre.drop(dropped_rows)
+        features = self._centre.features(window)
         if not np.isfinite(features).all():
             return None
-        self._last = _scores(decoder.classify(features))[0]
+        self._last = _scores(self._decoder.classify(features[None]))[0]
         probabilities = softmax(self._gain * (self._last - self._offset))
         # As they are stored, so that the switch can be run again from the table.
         return probabilities.round(6).tolist() if np.isfinite(probabilities).all() else None
@@ -72,8 +77,7 @@ class WindowDecoder:
         self._seen += 1
         if self._seen % self._stride or not self._recent.maxlen:
             return
-        self._aligner.add(window[None])
-        self._aligner.fit()
+        self._centre.add(window)
         if not self.learning:  # until then the alignment has not settled
             self._recent.append(self._last)
             count = len(self._recent)
@@ -85,6 +89,23 @@ class WindowDecoder:
             return np.average(scores, axis=0, weights=weights)
         leads = scores - scores[:, [self._rest]]
         return np.quantile(leads, _REST_QUANTILE, axis=0, weights=weights, method="inverted_cdf")
+
+
+class _Recolouring:
+    """Recentring for a decoder that has none of its own."""
+
+    def __init__(self, decoder: Decoder, reference: Array, memory: int) -> None:
+        self._decoder, self._aligner = decoder, Aligner(reference, memory)
+
+    def features(self, window: Array) -> Array:
+        return self._decoder.transform((self._aligner.matrix @ window)[None])[0]
+
+    def add(self, window: Array) -> None:
+        self._aligner.add(window[None])
+        self._aligner.fit()
+
+    def drop(self, rows: Sequence[int]) -> None:
+        """Those channels have been estimated from the others, which is all that can be done."""
 
 
 def _scores(probabilities: Array) -> Array:

@@ -16,6 +16,7 @@ from bci_online.session.decider import WindowJudge
 from bci_online.session.outputs import Outputs
 from bci_online.storage.model import Model
 from bci_online.streaming.actions import ActionQueue
+from bci_online.streaming.electrodes import Electrodes
 from bci_online.streaming.ring import Chunk
 from bci_online.streaming.trials import Trial, TrialCutter, Window
 from drivers.lsl.streams import load_pylsl
@@ -43,7 +44,12 @@ class ShortSliding:
     adjustable = True
 
     def __init__(
-        self, model: Model, config: Config, info: StreamInfo, cutter: TrialCutter, electrodes: Any
+        self,
+        model: Model,
+        config: Config,
+        info: StreamInfo,
+        cutter: TrialCutter,
+        electrodes: Electrodes,
     ) -> None:
         self._settings = settings = config.evidence
         self._classes, self._rate_hz = model.classes, info.rate_hz
@@ -89,8 +95,9 @@ class ShortSliding:
         self._follow_cues(time_s)
         window = trial.window if isinstance(trial.window, Window) else None
         seen = self._judge.see(window) if window else None
-        values = seen.values if seen and not seen.artifact else None
-        raw = None if values is None else self._decoder.decode(values)
+        raw = None
+        if seen and not seen.artifact:
+            raw = self._decoder.decode(seen.values, seen.dropped_rows)
         status = "artifact" if raw is None else "warmup" if self._decoder.learning else "ok"
         status = status if window else str(trial.window)
         label = switch.step(raw if status == "ok" else None)
@@ -116,8 +123,8 @@ class ShortSliding:
         self._record(ending)
         if window and not moving:
             self._judge.learn(window)
-            if values is not None and raw is not None:
-                self._decoder.learn(values)
+            if seen and raw:
+                self._decoder.learn(seen.values)
 
     def _follow_actions(self, end_sample: int) -> None:
         for action in self._actions.due(end_sample):
@@ -190,7 +197,12 @@ class LongSliding:
     settled = True
 
     def __init__(
-        self, model: Model, config: Config, info: StreamInfo, cutter: TrialCutter, electrodes: Any
+        self,
+        model: Model,
+        config: Config,
+        info: StreamInfo,
+        cutter: TrialCutter,
+        electrodes: Electrodes,
     ) -> None:
         self.thresholds: dict[str, float] = {}
         self.tally: dict[str, int] = {}
@@ -236,14 +248,11 @@ class LongSliding:
 
 
 def make_sliding(
-    model: Model, config: Config, info: StreamInfo, cutter: TrialCutter, electrodes: Any
+    model: Model, config: Config, info: StreamInfo, cutter: TrialCutter, electrodes: Electrodes
 ) -> ShortSliding | LongSliding | None:
     """Return the decoding of sliding windows that the config asks for, if any."""
     kind = ShortSliding if config.accumulates else LongSliding
     return kind(model, config, info, cutter, electrodes) if config.slides else None
-
-
-Sliding = make_sliding
 
 
 def _for_short_windows(model: Model, window_s: float) -> tuple[Model, float]:

@@ -28,9 +28,12 @@ from tests import signals
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("psychopy"), reason="needs PsychoPy")
 
 NETWORK_WATCH = """\
-import sys
+import os, sys
 def watch(event, arguments):
     address = arguments[1] if event in ("socket.connect", "socket.sendto") else None
+    host_and_port = arguments if event == "socket.getaddrinfo" else address
+    if host_and_port and "socket://%s:%s" % tuple(host_and_port[:2]) == os.environ["TEST_PORT"]:
+        return  # On Windows, the virtual serial port is a socket.
     if isinstance(address, tuple) or event == "socket.getaddrinfo":
         open(__file__ + ".calls", "a").write(repr(arguments))
         raise OSError("no network in this test")
@@ -109,6 +112,7 @@ def test_every_code_reaches_the_port_the_markers_and_the_log_and_feedback_is_cur
 ):
     (tmp_path / "sitecustomize.py").write_text(NETWORK_WATCH, encoding="utf-8")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("TEST_PORT", port.name)
     source_id = uuid.uuid4().hex
     info = pylsl.StreamInfo("bci-online-decisions", "Decisions", 1, 0, "string", source_id)
     decisions = pylsl.StreamOutlet(info)
