@@ -1,7 +1,4 @@
-"""Check that the README's installs resolve on each system, with nothing to compile.
-
-The extra `dev` holds every other one.
-"""
+"""Check that the README's installs resolve on each system, with nothing to compile."""
 
 import itertools
 import os
@@ -17,7 +14,7 @@ COMPILED = {("x86_64-pc-windows-msvc", "3.12.0"): {"pywinhook"}}  # the README s
 
 def without_wheels(system: str, python: str) -> set[str]:
     command = [sys.executable, "-m", "uv", "pip", "compile", "--quiet", "pyproject.toml"]
-    command += ["--extra", "dev", "-c", "constraints.txt", "--format", "pylock.toml"]
+    command += ["--all-extras", "-c", "constraints.txt", "--format", "pylock.toml"]
     command += ["--python-platform", system, "--python-version", python]
     environment = os.environ | {"MACOSX_DEPLOYMENT_TARGET": "14.0"}
     lock = tomllib.loads(subprocess.check_output(command, env=environment, encoding="utf-8"))

@@ -1,6 +1,6 @@
 """Real-time EEG brain-computer interface with backward optimal transport.
 
-The names in `__all__` are the whole public API; docs/python-api.md describes them.
+docs/reference/python-api.md describes the public API: these names, and those of `bci_online.parts`.
 """
 
 import importlib
@@ -10,34 +10,49 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bci_online.adaptation.estimator import BackwardTransport
     from bci_online.config.load import load_config
     from bci_online.session.calibration import calibrate
     from bci_online.session.live import calibrate_live, run
+    from bci_online.session.population import build_starter
     from bci_online.session.replay import replay
+    from bci_online.simulation.inner_speech import simulate_inner_speech
+    from bci_online.simulation.participant import Participant
+    from bci_online.simulation.recordings import simulate_recording
     from bci_online.storage.model import load_model
     from drivers.errors import InputError, RunError
 
 __all__ = [
+    "BackwardTransport",
     "InputError",
+    "Participant",
     "RunError",
+    "build_starter",
     "calibrate",
     "calibrate_live",
     "load_config",
     "load_model",
     "replay",
     "run",
+    "simulate_inner_speech",
+    "simulate_recording",
 ]
 
 # Each is imported on first use, so that `bci-online --help` does not wait for SciPy.
 _HOMES = {
+    "BackwardTransport": "bci_online.adaptation.estimator",
     "InputError": "drivers.errors",
+    "Participant": "bci_online.simulation.participant",
     "RunError": "drivers.errors",
+    "build_starter": "bci_online.session.population",
     "calibrate": "bci_online.session.calibration",
     "calibrate_live": "bci_online.session.live",
     "load_config": "bci_online.config.load",
     "load_model": "bci_online.storage.model",
     "replay": "bci_online.session.replay",
     "run": "bci_online.session.live",
+    "simulate_inner_speech": "bci_online.simulation.inner_speech",
+    "simulate_recording": "bci_online.simulation.recordings",
 }
 
 

@@ -26,7 +26,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """A real-time EEG brain-computer interface: calibrate once, then start after 20 trials."""
+    """A real-time EEG brain-computer interface: feedback from the fifth trial of a first visit."""
     from bci_online.cli.terminal import show_log
 
     show_log()

@@ -23,7 +23,7 @@ def status_words(n_samples: int, code: int, rate_hz: float) -> StatusWords:
 
 
 def simulate_recording(
-    path: Path,
+    path: Path | str,
     participant: Participant,
     *,
     classes: dict[str, int],
@@ -35,7 +35,7 @@ def simulate_recording(
     """Write a BDF of balanced, shuffled trials: a cue's code, `task_s` of imagery, then rest."""
     if not _PULSE_S < task_s <= trial_s:
         raise InputError(f"A task of {task_s:g} s does not fit a trial of {trial_s:g} s.")
-    rate_hz = participant.info.rate_hz
+    path, rate_hz = Path(path), participant.info.rate_hz
     cues = np.random.default_rng(seed).permutation(np.resize(list(classes), n_trials))
     phases: list[tuple[str | None, float]] = [(None, _MARGIN_S)]
     for cue in cues.tolist():

@@ -16,7 +16,7 @@ def command(
     preset: Annotated[
         str,
         typer.Option("--preset", "--config", metavar="NAME", help="The preset or file to extend."),
-    ] = "motor-imagery",
+    ] = "motor-imagery-adaptive",
     overrides: options.SetOption = None,
 ) -> None:
     """Write a commented starter config."""

@@ -1,0 +1,1 @@
+"""One bci-online part of each kind, to copy from."""
