@@ -175,3 +175,13 @@ def test_no_folder_of_an_export_is_for_its_owner_alone(study, tmp_path, cli, mon
 def test_only_a_hands_class_is_given_a_side(classes, hands):
     config = load_config(None, [f"events.classes={{{classes}}}"])
     assert [movement.hand for movement in movements_of(config, "right").values()] == hands
+
+
+def test_a_model_from_a_folder_of_visits_is_reported_from_that_persons_alone(study, model, cli):
+    live_visit(study / "d-other", model, 9, "participant.id=P09")
+    out = study.parent / "p02.bci"
+    assert cli("calibrate", study, "--set", "participant.id=p02", "--out", out)[0] == 0
+    text = Page(out.with_name("p02-report.html")).text
+    assert "recorded on 2030-01-01, 2030-01-02, 2030-01-03" in text
+    assert "2030-01-09" not in text
+    assert "Not shown" not in text

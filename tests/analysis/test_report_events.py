@@ -158,3 +158,12 @@ def test_self_paced_figures_come_with_the_curve_for_choosing_a_threshold(tmp_pat
 
     edit_json(folder / "summary.json", self_paced=dict.fromkeys(paced) | {"curve": []})
     assert "No threshold can be compared" in Page(write_session_report(folder)).text
+
+
+def test_the_starters_data_is_credited(tmp_path):
+    recording = planted(tmp_path / "day.bdf", 1)
+    replay(recording, "starter", tmp_path / "day")
+    text = Page(write_session_report(tmp_path / "day")).text
+    assert "PhysioNet" in text
+    assert "Calibration None of this participant" in text
+    assert "Not shown" not in text

@@ -114,6 +114,9 @@ class _Work:
         began_s = time.perf_counter()
         model, training = self._fit(recorded, bad)
         train_s = time.perf_counter() - began_s
+        if model.population:
+            note = f"This is no test of anyone in the model's prior. {model.population}"
+            self.harvest.warnings.append((self._job.split.person, note))
         for session, paths in self._job.split.tests.items():
             with self.guard(session):
                 if runs := self._read(paths, plan, session):

@@ -22,7 +22,7 @@ from bci_online.analysis.report.page import (
     section,
     write_page,
 )
-from bci_online.analysis.report.record import SessionRecord, find_sessions
+from bci_online.analysis.report.record import SessionRecord
 from bci_online.analysis.report.recording import Recording
 from bci_online.analysis.report.rhythms import rhythm_parts
 from bci_online.analysis.report.sampling import spread
@@ -30,9 +30,9 @@ from bci_online.analysis.report.scalp import pattern_parts
 from bci_online.analysis.report.scores import Score, class_table, confusion_drawing
 from bci_online.analysis.report.verdict import judge, score_tiles
 from bci_online.analysis.report.visits import visit_date
+from bci_online.session.visits import Visit, find_visits, is_folder
 from bci_online.storage.model import Model
-from bci_online.storage.parts import folder_of
-from bci_online.storage.session_folder import SessionFolder
+from bci_online.storage.parts import files_of, folder_of
 from drivers.errors import InputError
 
 _MOST_RECORDINGS = 4
@@ -44,35 +44,34 @@ def write_calibration_report(model: Model, path: Path, recordings: Sequence[Path
     check_replaceable(path)
     score = _score(model)
     verdict = _verdict(model, score)
-    recordings = [each for given in map(Path, recordings) for each in _sessions_in(given)]
-    surveyed = []
-    for index in spread(len(recordings), _MOST_RECORDINGS):
+    visits, surveyed = _visits(model, recordings), []
+    for index in spread(len(visits), _MOST_RECORDINGS):
+        config = visits[index].config or model.config
         try:
-            recording = Recording.open(recordings[index], model.config)
-            surveyed.append((recording, Survey.take(recording.file)))
+            recording = Recording.read(files_of(visits[index].paths), config)
+            surveyed.append((recording, Survey.take(recording.file), config))
         except (ValueError, OSError) as error:
             verdict.cautions.append(str(error))
-    for recording, survey in surveyed:
+    for recording, survey, _ in surveyed:
         verdict.cautions += [f"{recording.path.name}: {each}" for each in survey.cautions()]
 
     dates, is_simulated = [], False
-    for record in _records(recordings):
+    for record in _records(visits):
         dates.append(f"{visit_date(record):%Y-%m-%d}")
         is_simulated |= record.description.simulated
         name = record.folder.path.resolve().name
         verdict.cautions += [f"{name}: {each}" for each in recording_cautions(record)]
-    if is_simulated := is_simulated or any(each.file.info.simulated for each, _ in surveyed):
+    if is_simulated := is_simulated or any(each.file.info.simulated for each, *_ in surveyed):
         verdict.cautions.insert(0, SIMULATED)
 
     def rhythms() -> Iterator[Part]:
-        for recording, survey in surveyed[-1:]:
-            cues = recording.events(model.config)[1]
-            yield from rhythm_parts(recording, cues, model.config, survey.bad)
+        for recording, survey, config in surveyed[-1:]:
+            yield from rhythm_parts(recording, recording.events(config)[1], config, survey.bad)
 
     def quality() -> Iterator[Part]:
-        if len(recordings) > _MOST_RECORDINGS:
-            yield f"A sample of {_MOST_RECORDINGS} of the {len(recordings)} recordings was checked."
-        for _, survey in surveyed:
+        if len(visits) > _MOST_RECORDINGS:
+            yield f"A sample of {_MOST_RECORDINGS} of the {len(visits)} recordings was checked."
+        for _, survey, _ in surveyed:
             yield from quality_parts(survey)
 
     stream = surveyed[0][1].info.channels if surveyed else ()
@@ -102,16 +101,21 @@ def write_calibration_report(model: Model, path: Path, recordings: Sequence[Path
     )
 
 
-def _sessions_in(path: Path) -> list[Path]:
-    with suppress(InputError):
-        return find_sessions([path]) if path.is_dir() else [path]
-    return [path]
+def _visits(model: Model, recordings: Sequence[Path]) -> list[Visit]:
+    """Return those that the model was trained on: a folder may hold other sessions too."""
+    paths = [Path(each) for each in recordings]
+    if not any(map(is_folder, paths)):
+        return find_visits(paths)
+    used: dict[str, Visit] = {}
+    for visit in sorted(find_visits(paths), key=lambda each: not folder_of(each.paths[0])):
+        with suppress(ValueError, OSError):
+            used.setdefault(visit.read(model.config)[0].fingerprint(), visit)
+    return [visit for mark, visit in used.items() if mark in model.calibration.fingerprints]
 
 
-def _records(recordings: Sequence[Path]) -> Iterator[SessionRecord]:
+def _records(visits: Sequence[Visit]) -> Iterator[SessionRecord]:
     """Give the sessions that made the recordings, which know what was lost on the way."""
-    folders = (SessionFolder(path) if path.is_dir() else folder_of(path) for path in recordings)
-    for folder in dict.fromkeys(filter(None, folders)):
+    for folder in filter(None, (folder_of(visit.paths[0]) for visit in visits)):
         with suppress(InputError):
             yield SessionRecord(folder.path)
 

@@ -21,6 +21,8 @@ def session_cautions(record: SessionRecord) -> Iterator[str]:
         )
     if (model := record.model) and model.calibration.folds and not model.calibration.above_chance:
         yield "The model was no better than chance at calibration."
+    if failure := record.summary.get("adaptation_failure"):
+        yield f"Adaptation failed, and decoding went on without it: {failure}"
     yield from recording_cautions(record)
     yield from _electrode_cautions(record)
     if marked := sum(row.status == "ok" and bool(row.samples_lost) for row in record.rows):

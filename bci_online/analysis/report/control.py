@@ -7,12 +7,13 @@ from typing import Any
 from markupsafe import Markup
 
 from bci_online.analysis.report import svg
-from bci_online.analysis.report.page import Figures, Part, Table, Tile, counted, percent
+from bci_online.analysis.report.page import Figures, Part, Table, Tile, Verdict, counted, percent
 from bci_online.analysis.report.record import SessionRecord
 
 Scores = Mapping[str, Any]  # `online` or `self_paced` in summary.json
 
 _MOST_LISTED = 200
+_MOST = 0.5
 
 
 def control_tiles(record: SessionRecord) -> Iterator[Tile]:
@@ -29,7 +30,16 @@ def control_tiles(record: SessionRecord) -> Iterator[Tile]:
         yield Tile(f"{outcomes['sent']:,}", "commands sent", f"{outcomes['withheld']:,} withheld")
 
 
-def control_findings(record: SessionRecord) -> Iterator[str]:
+def add_control_findings(verdict: Verdict, record: SessionRecord) -> None:
+    """A good accuracy must not hide that what the participant lived through went badly."""
+    verdict.findings[1:1] = _findings(record)
+    hit_rate = (record.self_paced or record.online).get("hit_rate")
+    if verdict.level == "good" and hit_rate is not None and hit_rate < _MOST:
+        what = "switch missed most attempts" if record.self_paced else "feedback missed most trials"
+        verdict.level, verdict.headline = "weak", f"{verdict.headline[:-1]}, but the {what}."
+
+
+def _findings(record: SessionRecord) -> Iterator[str]:
     if (online := record.online) and online.get("hit_rate") is not None:
         threshold = online.get("chance_threshold")
         beats = threshold is not None and online["hit_rate"] > threshold

@@ -122,7 +122,12 @@ def transport_parts(
     yield Figures(
         drawings,
         f"Strong marks are {sample} {len(usable)} {'' if scored.any() else 'un'}scored trials, by "
-        "cue; faint ones are calibration trials. "
+        "cue; faint ones "
+        + (
+            "are calibration trials. "
+            if model.calibration.recordings
+            else "stand for the population. "
+        )
         + (
             f"Lines show where up to {_MOST_ARROWS} of them came from; transport was not told "
             "their cues."

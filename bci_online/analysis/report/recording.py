@@ -34,7 +34,7 @@ class Recording:
         """Open a file, or a session folder."""
         if path.is_dir():
             return cls.of(SessionFolder(path))
-        return cls._read(files_of(path), config)
+        return cls.read(files_of(path), config)
 
     @classmethod
     def of(cls, folder: SessionFolder) -> "Recording":
@@ -52,7 +52,7 @@ class Recording:
             if not (path := next(filter(Path.exists, [stated, *nearby]), None)):
                 raise InputError(f"The recording {stated} is missing. {mend}")
             paths.append(path)
-        recording = cls._read(paths, folder.config())
+        recording = cls.read(paths, folder.config())
         info = recording.file.info
         if is_replay and (info.channels, info.rate_hz) != (
             description.channels,
@@ -64,7 +64,7 @@ class Recording:
         return recording
 
     @classmethod
-    def _read(cls, paths: Sequence[Path], config: Config) -> "Recording":
+    def read(cls, paths: Sequence[Path], config: Config) -> "Recording":
         return cls({path: read_part(path, config.source, config.events.is_cue) for path in paths})
 
     @property

@@ -137,7 +137,7 @@ def accuracy_parts(
     shown, span = spread(len(numbers), _MOST_POINTS), (0, rows[-1].trial + 1)
     chart = svg.Chart(
         f"Share correct, as a moving mean of {counted(width, 'trial')}",
-        (670, 250),
+        (650, 250),
         span,
         (0, 1.02),
         labels=("Trial", ""),

@@ -50,7 +50,7 @@ def write_session_report(
     survey = record.attempt(lambda: Survey.take(recording.file)) if recording else None
     sections = _sections(record, recording, survey)
     verdict = _verdict(record)
-    verdict.findings += control.control_findings(record)
+    control.add_control_findings(verdict, record)
     verdict.cautions[:0] = session_cautions(record)
     verdict.cautions += [*(survey.cautions() if survey else ()), *record.damage]
     if not survey:

@@ -112,7 +112,7 @@ def adaptation_parts(rows: Sequence[TrialRow], classes: Sequence[str]) -> Iterat
         columns = "Answers", "Accuracy", "95% interval", "Put right", "Put wrong", "p"
         yield Table(columns, lines)
         yield (
-            "All answer the same trials from the same features, and none knows the trial's cue. "
+            "All answer the same trials with the same model file, and none knows the trial's cue. "
             "Plain recentring only corrects the session's mean covariance. The last columns count "
             "the trials that this session's decoding put right or wrong, with McNemar's exact test."
         )

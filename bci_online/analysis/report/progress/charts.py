@@ -20,7 +20,7 @@ def erd_figure(course: Course) -> Figures:
     span = min(0, *edges) - 5, max(40, *edges) + 5
     size = _chart("ERD opposite the hand", visits, span, unit="Fall in power (%)")
     sides = [(-1, "-1"), (0, "0"), (1, "+1")]
-    side = _chart("Laterality", visits, (-1.1, 1.1), unit="Same side ... opposite", ticks=sides)
+    side = _chart("Laterality (+1: opposite side only)", visits, (-1.1, 1.1), ticks=sides)
     for chart in (size, side):
         chart.line((0.5, len(visits) + 0.5), 0, svg.INK, width=1, dashed=True)
     keys, has_sides = [], False

@@ -83,9 +83,10 @@ class Course:
                 "The model or the adaptation changed between visits, so a difference in accuracy "
                 "need not come from the participant. The ERD does not depend on the model."
             )
-        for number, visit in enumerate(self.visits, 1):
-            if visit.model_owner:
-                yield f"Visit {number} used the model of another participant, {visit.model_owner}."
+        for owner in dict.fromkeys(visit.model_owner for visit in self.visits if visit.model_owner):
+            numbers = [str(n) for n, v in enumerate(self.visits, 1) if v.model_owner == owner]
+            which = f"Visit{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+            yield f"{which} used the model of another participant, {owner}."
         if not all(visit.is_dated for visit in self.visits):
             yield "A replay is dated by when it was replayed, not by when it was recorded."
 
