@@ -99,7 +99,7 @@ class Engine:
                     self.sliding is None or self.sliding.settled
                 ):
                     reader.due = self._cutter.earliest_end_sample
-                    wanted = self._wanted(reader.due - self._cutter.position)
+                    wanted = self._wanted()
                     if chunk := reader.read(0.5, at_least=wanted, at_most=most):
                         self._busy_since_s = time.perf_counter()
                         try:
@@ -131,10 +131,16 @@ class Engine:
         own = ("The decoder or its adaptation does not answer." * hung, self._decider.failure)
         return (*filter(None, own), *self._electrodes.alarms)
 
-    def _wanted(self, left: float) -> int:
-        """Return how many samples to wait for, when a window may end after `left` more."""
-        lead = math.ceil(_LEAD_S * self._rate_hz)
-        return max(1, int(min(_BATCH_S * self._rate_hz, left if left <= lead else left - lead)))
+    def _wanted(self) -> int:
+        """Return how many samples to wait for, and get ready if a trial is about to end."""
+        cutter, lead = self._cutter, math.ceil(_LEAD_S * self._rate_hz)
+        left = cutter.trial_end_sample - cutter.position
+        if left <= lead:
+            cutter.anticipate()
+        else:
+            left -= lead
+        to_window = cutter.earliest_end_sample - cutter.position
+        return max(1, int(min(_BATCH_S * self._rate_hz, to_window, left)))
 
     def _take(self, chunk: Chunk) -> None:
         if chunk.overrun:

@@ -16,7 +16,7 @@ RANGE, STEP, FLAT = range(3)
 _COMMON_MODE_CHANNELS = 8  # with fewer, the mean over channels is mostly their own signal
 FLAT_SHARE = 0.9
 LEAST_MARGIN = np.log(3)
-_COLLAPSED_UV = 2.2  # from peak to peak: an amplifier's own noise, and no EEG
+COLLAPSED_UV = 2.2  # from peak to peak: an amplifier's own noise, and no EEG
 _FAILING_SHARE = 0.2  # of the calibration's trials; a smaller loss costs less than the electrode
 _NOISY = np.log(5)
 
@@ -26,17 +26,49 @@ def measure(raw: Samples, common: np.ndarray | None = None) -> Array:
 
     `common` marks the channels whose mean is taken as the common mode; by default all.
     """
-    levels = np.empty((3, len(raw)))
-    steps = raw[:, 1:] - raw[:, :-1]
-    levels[FLAT] = (steps == 0).sum(axis=1) / steps.shape[1]
-    if len(raw) >= _COMMON_MODE_CHANNELS:  # raw BioSemi data still hold the common mode
-        raw = raw - raw[:, :1]
-        raw -= (raw if common is None else raw[common]).mean(axis=0)
-        steps = raw[:, 1:] - raw[:, :-1]
-    levels[RANGE] = raw.max(axis=1) - raw.min(axis=1)
-    levels[STEP] = np.abs(steps, out=steps).mean(axis=1)
-    levels[:FLAT] = np.log(levels[:FLAT] + 1e-30)
-    return levels
+    return Tally.of(raw, common).levels()
+
+
+class Tally(NamedTuple):
+    """The sums behind a window's levels, in a form to which later samples can be added."""
+
+    length: int
+    highest: Samples  # (channels,), as are the next three
+    lowest: Samples
+    travel: Samples  # the sum of the steps' sizes
+    moves: np.ndarray  # the steps that were not zero
+
+    @classmethod
+    def of(cls, raw: Samples, common: np.ndarray | None = None, since: int = 0) -> "Tally":
+        """Tally (channels, samples) from the column `since` on."""
+        part = raw[:, since:]
+        moves = (part[:, 1:] != part[:, :-1]).sum(axis=1)
+        if len(raw) >= _COMMON_MODE_CHANNELS:  # raw BioSemi data still hold the common mode
+            part = part - raw[:, :1]
+            peers = part if common is None else part[common]
+            part -= peers.sum(axis=0) / len(peers)
+        steps = part[:, 1:] - part[:, :-1]
+        travel = np.abs(steps, out=steps).sum(axis=1)
+        return cls(raw.shape[1], part.max(axis=1), part.min(axis=1), travel, moves)
+
+    def completed(self, raw: Samples) -> "Tally":
+        """Return the tally of `raw`, of whose first samples this is the tally."""
+        rest = Tally.of(
+            np.asfortranarray(raw[:, [0, *range(self.length - 1, raw.shape[1])]]), since=1
+        )
+        highest, lowest = (
+            np.maximum(self.highest, rest.highest),
+            np.minimum(self.lowest, rest.lowest),
+        )
+        return Tally(
+            raw.shape[1], highest, lowest, self.travel + rest.travel, self.moves + rest.moves
+        )
+
+    def levels(self) -> Array:
+        steps = self.length - 1
+        levels = np.array([self.highest - self.lowest, self.travel / steps, 1 - self.moves / steps])
+        levels[:FLAT] = np.log(levels[:FLAT] + 1e-30)
+        return levels
 
 
 class Limits(NamedTuple):
@@ -60,7 +92,7 @@ class Limits(NamedTuple):
 
     def collapsed(self, raw: Samples) -> np.ndarray:
         """Return which channels of an unfiltered stretch are too faint to hold any EEG."""
-        return np.ptp(raw, axis=1) < np.minimum(_COLLAPSED_UV, np.exp(self.usual[RANGE]) / 4)
+        return np.ptp(raw, axis=1) < np.minimum(COLLAPSED_UV, np.exp(self.usual[RANGE]) / 4)
 
     def flag_session(self, levels: Array) -> np.ndarray:
         """Return which of a calibration session's trials are artifacts."""

@@ -56,7 +56,7 @@ class Baseline:
             alike = excess[kind] > max(0, excess[kind, row] - np.log(3))
             most = alike.sum() > max(2, used.sum() / 2)
             return f"{_MEASURES[kind]} on {'most electrodes' if most else self._names[row]}"
-        if self._today is not None and ((self._today - levels)[STEP] > _COLLAPSE)[used].all():
+        if self._today is not None and (self._today[STEP] - levels[STEP])[used].min() > _COLLAPSE:
             return "collapsed signal"
         return ""
 

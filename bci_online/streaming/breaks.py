@@ -1,6 +1,7 @@
 """Where a stream lost samples, and where the amplifier's CMS was out of range."""
 
 from collections import deque
+from itertools import pairwise
 
 from drivers.biosemi.status import decode_status
 from drivers.source import StatusWords
@@ -19,6 +20,7 @@ class Breaks:
         self._gaps: deque[tuple[int, int]] = deque(maxlen=4096)  # from and to
         self._losses: deque[tuple[int, int]] = deque(maxlen=4096)  # before which sample, how many
         self._cms_out: deque[tuple[int, int]] = deque(maxlen=4096)  # from and to
+        self._sound_word = b""
 
     def can_bridge(self, lost: int) -> bool:
         return lost <= self._bridged
@@ -30,14 +32,18 @@ class Breaks:
         self._gaps.append((start, stop))
 
     def add_status(self, words: StatusWords, start: int) -> None:
+        if not len(words) or words.tobytes() == self._sound_word * len(words):
+            return  # the usual case, which is on a decision's path
         system = words >> 17
         edges = [0, *((system[1:] != system[:-1]).nonzero()[0] + 1).tolist(), len(words)]
-        for first, stop in zip(edges, edges[1:] if len(words) else (), strict=False):
+        for first, stop in pairwise(edges):
             state = decode_status(words[first])
             if state and not state.cms_in_range:
                 goes_on = self._cms_out and self._cms_out[-1][1] == start + first
                 since = self._cms_out.pop()[0] if goes_on else start + first
                 self._cms_out.append((since, start + stop))
+            else:
+                self._sound_word = words[stop - 1].tobytes()
 
     def is_broken(self, onset: int, start: int, end: int) -> bool:
         """Whether too much of the window from `start` to `end` is missing to decode it."""

@@ -36,7 +36,7 @@ class Use(NamedTuple):
     out: dict[str, str]  # those out of use: flat, railed, noisy, absent, excluded or dropped
     rows: tuple[int, ...]  # their places among the plan's inputs
     used: np.ndarray  # a mask of the others
-    trusted: np.ndarray  # those of them whose mean can stand for the common mode
+    common: np.ndarray | None  # those whose mean can stand for the common mode; None for all
     too_few: bool
     allowance: Array  # (3, inputs): how far above usual the operator has accepted each level
 
@@ -91,8 +91,7 @@ class Electrodes:
         self._shortest_wait_s = math.ceil(window_s) + _SETTLE_S
         self._well_s, self._faint_s, self._relapses = np.zeros((3, len(names)), int)
         self._mains_s = 0
-        everyone = np.ones(len(names), bool)
-        self.now = Use({}, (), everyone, everyone, False, self._allowance)
+        self.now = Use({}, (), np.ones(len(names), bool), None, False, self._allowance)
         self._history: deque[tuple[int, Use]] = deque(maxlen=256)
         self._publish(-1)
 
@@ -133,7 +132,7 @@ class Electrodes:
             return
         rise, flat = self._measure(second)
         self._rises.append(rise)
-        self._faint_s = (self._faint_s + 1) * self._limits.collapsed(second.samples)
+        self._faint_s = (self._faint_s + 1) * self._limits.collapsed(second.cleaned.samples)
         well = ~flat & (self._faint_s == 0) & (rise < _RECOVERED).all(axis=0)
         self._well_s = (self._well_s + 1) * well
         self._relapses[self._well_s > 5 * _LONGEST_WAIT_S] = 0
@@ -141,7 +140,7 @@ class Electrodes:
         for row in np.flatnonzero(self._noisy() & ~well).tolist():
             self._faults[row] = "noisy"
         for row in np.flatnonzero(flat | (self._faint_s >= 2)).tolist():
-            railed = abs(np.median(second.samples[row])) > _RAIL_UV
+            railed = abs(np.median(second.cleaned.samples[row])) > _RAIL_UV
             self._faults[row] = "railed" if railed else "flat"
         for row, fault in before.items():
             wait_s = max(self._shortest_wait_s, _NOISY_WAIT_S * (fault == "noisy"))
@@ -153,7 +152,7 @@ class Electrodes:
 
     def _measure(self, second: Raw) -> tuple[Array, np.ndarray]:
         """Return the rise of range and step, (2, inputs), above the others, and which are flat."""
-        trusted = self.now.trusted
+        trusted = np.ones_like(self.now.used) if self.now.common is None else self.now.common
         rise, flat = self._rise(second, trusted)
         # A failing electrode leaks into the others through the common mode that is subtracted.
         others = trusted & ~flat & (rise < _SUSPECT).all(axis=0)
@@ -164,7 +163,7 @@ class Electrodes:
     def _rise(
         self, second: Raw, common: np.ndarray, peers: np.ndarray | None = None
     ) -> tuple[Array, np.ndarray]:
-        levels = measure(second.samples, common)
+        levels = measure(second.cleaned.samples, common)
         rise = (levels - self._limits.usual - self._allowance)[:FLAT]
         ranked = np.sort(rise[:, common if peers is None else peers], axis=1)
         shared = ranked[:, (ranked.shape[1] - 1) // 2, None]
@@ -200,9 +199,8 @@ class Electrodes:
         too_few = len(self._names) - len(out) < fewest_needed(len(self._names))
         used = ~np.isin(np.arange(len(self._names)), list(reasons))
         trusted = used & ~self._allowance.any(axis=0)
-        if too_few or not trusted.any():
-            trusted = np.ones_like(used)
-        use = Use(out, tuple(reasons), used, trusted, too_few, self._allowance)
+        common = None if too_few or trusted.all() or not trusted.any() else trusted
+        use = Use(out, tuple(reasons), used, common, too_few, self._allowance)
         self._history.append((sample, use))
         self.now = use
         gone = {name: why for name, why in out.items() if before.out.get(name) != why}
@@ -233,12 +231,12 @@ class Electrodes:
 
     def _name_mains(self, second: Raw) -> None:
         if self._mains_s < _MAINS_NAMED_S:
-            self._mains_s = (self._mains_s + 1) * (second.mains_uv >= _MAINS_NAMED_UV)
+            self._mains_s = (self._mains_s + 1) * (second.cleaned.mains_uv >= _MAINS_NAMED_UV)
             if self._mains_s == _MAINS_NAMED_S:
                 log.warning(
                     "There is %d Hz mains of up to %.0f µV RMS. The filters remove it, so it "
                     "rejects no trial, but it may point to a poor contact or ground.",
-                    *(second.mains_hz, second.mains_uv),
+                    *(second.cleaned.mains_hz, second.cleaned.mains_uv),
                 )
 
 

@@ -27,22 +27,18 @@ def design_anti_alias(out_hz: float, rate_hz: float) -> Array:
     return signal.cheby1(8, 0.05, 0.4 * out_hz, output="sos", fs=rate_hz)
 
 
+def gain(sections: Array, cycles_per_sample: float) -> float:
+    """Return the factor by which second-order sections change a sinusoid's amplitude."""
+    delays = np.exp(-2j * np.pi * cycles_per_sample * np.arange(3))
+    return float(abs(np.prod(sections[:, :3] @ delays / (sections[:, 3:] @ delays))))
+
+
 class SosFilter:
     """Second-order sections along the last axis of (rows, samples), starting from rest."""
 
     def __init__(self, sections: Array, n_rows: int) -> None:
         self._sections = sections
         self._state = np.zeros((len(sections), n_rows, 2))
-
-    def reset(self) -> None:
-        self._state[:] = 0
-
-    def gain(self, cycles_per_sample: float) -> float:
-        """Return the factor by which a sinusoid's amplitude changes."""
-        delays = np.exp(-2j * np.pi * cycles_per_sample * np.arange(3))
-        return float(
-            abs(np.prod(self._sections[:, :3] @ delays / (self._sections[:, 3:] @ delays)))
-        )
 
     def push(self, rows: Array) -> Array:
         if not (len(self._sections) and rows.shape[1]):

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from bci_online.streaming import filters
+from bci_online.streaming.artifacts import Tally
 from bci_online.streaming.electrodes import fewest_needed
 from bci_online.streaming.eog import EogRegression
-from bci_online.streaming.filters import Array, Resampler, SosFilter, Standardiser
+from bci_online.streaming.filter_bank import NO_FILTER, FilterBank
+from bci_online.streaming.filters import Array, Resampler, Standardiser
 from bci_online.streaming.history import History
 from bci_online.streaming.mains import MainsRemover
 from bci_online.streaming.plan import SignalPlan, check_rate, find_channels
@@ -25,7 +27,7 @@ _RAW_RATE_HZ = 128  # about the rate of the unfiltered copy on which artifacts a
 
 
 class FrontEnd:
-    """Reference, notch, decimate and band-pass a stream, and keep its recent past.
+    """Notch, decimate, band-pass and reference a stream, and keep its recent past.
 
     The channels `eog` are regressed out first; then no push may cross the end of a second.
     """
@@ -51,23 +53,33 @@ class FrontEnd:
             EogRegression(len(plan.inputs), len(eog), max(1, round(info.rate_hz))) if eog else None
         )
         self._matrix = None if plan.reference == "none" else plan.reference_matrix()
-        n_channels = len(plan.channels)
-        self._n_rows = n_channels * len(plan.bands)
+        self._n_rows = len(plan.channels) * len(plan.bands)
 
-        sections = filters.design_notches(plan.notch, info.rate_hz)
+        shared = filters.design_notches(plan.notch, info.rate_hz)
         self._resampler = Resampler(info.rate_hz, plan.rate)
-        if self._resampler.step > 1:
-            sections = np.vstack([sections, filters.design_anti_alias(plan.rate, info.rate_hz)])
-        self._shared = SosFilter(sections, n_channels)
-        self._bands = [
-            SosFilter(filters.design_band_pass(band, plan.filter_order, plan.rate), n_channels)
-            for band in plan.bands
+        step, n_inputs = self._resampler.step, len(plan.inputs)
+        if step > 1:
+            shared = np.vstack([shared, filters.design_anti_alias(plan.rate, info.rate_hz)])
+        bands = [
+            filters.design_band_pass(band, plan.filter_order, plan.rate) for band in plan.bands
         ]
+        self._first = None  # needed where interpolation must stand between the filters
+        if isinstance(step, int):
+            self._bank = FilterBank(shared, step, bands, n_inputs)
+        else:
+            self._first = FilterBank(shared, 1, [NO_FILTER], n_inputs)
+            self._bank = FilterBank(NO_FILTER, 1, bands, n_inputs)
         self._standardiser = Standardiser(self._n_rows) if plan.standardise else None
         self._raw_hz = info.rate_hz / max(1, info.rate_hz // _RAW_RATE_HZ)
         self._raw_resampler = Resampler(info.rate_hz, self._raw_hz)
 
-        self._mains = MainsRemover(self._raw_hz, info.rate_hz, self._gain)
+        def gain(hz: float) -> float:
+            """Return the largest share of a sinusoid's amplitude that reaches any band."""
+            in_bands = max(filters.gain(band, hz / plan.rate) for band in bands)
+            return filters.gain(shared, hz / info.rate_hz) * in_bands
+
+        self._mains = MainsRemover(self._raw_hz, info.rate_hz, gain)
+        self._begun: tuple[tuple[int, int], Tally] | None = None
 
         self._keep_s = 0.0
         self._offset: Array | None = None
@@ -91,8 +103,9 @@ class FrontEnd:
         if self._eog:
             self._eog.interrupt()
         self._resampler.reset()
-        for stage in (self._shared, *self._bands):
-            stage.reset()
+        self._bank.reset()
+        if self._first:
+            self._first.reset()
 
     def bridge(self) -> None:
         """Join the next sample to the last without a step, which would ring in the filters."""
@@ -111,19 +124,21 @@ class FrontEnd:
             inputs = self._eog.push(inputs, start)
         # Start from the first sample, so that a 20 mV offset does not ring into the first trial.
         if self._offset is None:
-            self._offset = inputs[:, :1].astype(np.float64)
+            self._offset = inputs[:, 0].astype(np.float64)
         elif self._bridging:
-            self._offset += inputs[:, :1].astype(np.float64) - self._last_corrected
+            self._offset += inputs[:, 0].astype(np.float64) - self._last_corrected[:, 0]
         self._last_corrected, self._bridging = inputs[:, -1:], False
         self._raw.put(self._raw_resampler.push(inputs, start), self._raw_resampler.count(start))
 
-        rows = inputs - self._offset
-        if self._matrix is not None:
-            rows = self._matrix @ rows
-        rows = self._resampler.push(self._shared.push(rows), start)
-        if not rows.shape[1]:
+        if self._first:
+            rows = self._resampler.push(self._first.push(inputs, start, self._offset)[0], start)
+            rows = self._bank.push(rows, 0)
+        else:
+            rows = self._bank.push(inputs, start, self._offset)
+        if not rows.shape[2]:
             return
-        rows = np.concatenate([band.push(rows) for band in self._bands])
+        # The reference commutes with the filters, and costs least at the lower rate.
+        rows = (rows if self._matrix is None else self._matrix @ rows).reshape(self._n_rows, -1)
         if self._standardiser:
             rows = self._standardiser.push(rows)
         self._filtered.put(rows, self._resampler.count(start))
@@ -132,21 +147,32 @@ class FrontEnd:
         """Return (bands, channels, samples), made only of input before `end_sample`."""
         length = self._plan.samples(length_s)
         rows = self._filtered.get(self._resampler.count(end_sample) - length, length)
-        return rows.reshape(len(self._bands), -1, length)
+        return rows.reshape(len(self._plan.bands), -1, length)
 
     def raw(self, end_sample: int, length_s: float, joins: Iterable[int] = ()) -> Raw:
         """Return the same stretch unfiltered; `joins` are the samples that follow a short loss."""
-        count, length = self._raw_resampler.count, max(2, round(length_s * self._raw_hz))
-        start = count(end_sample) - length
-        columns = sorted({count(sample) - start for sample in joins} & set(range(1, length)))
-        with_mains = self._raw.get(start, length)
-        samples, hz, uv = self._mains.clean(with_mains, columns)
-        return Raw(samples, with_mains, self._raw_hz, self._source_hz, end_sample, hz, uv)
+        start, length = self._raw_span(end_sample, length_s)
+        columns = (self._raw_resampler.count(sample) - start for sample in joins)
+        inside = tuple(sorted({column for column in columns if 0 < column < length}))
+        samples = self._raw.get(start, length)
+        return Raw(samples, self._raw_hz, self._source_hz, end_sample, self._mains, inside)
 
-    def _gain(self, hz: float) -> float:
-        """Return the largest share of a sinusoid's amplitude that reaches any band."""
-        in_bands = max(band.gain(hz / self._plan.rate) for band in self._bands)
-        return self._shared.gain(hz / self._source_hz) * in_bands
+    def anticipate(self, end_sample: int, length_s: float, position: int) -> None:
+        """Measure what has come of a window, so that `levels` has only its last samples to add."""
+        start, length = self._raw_span(end_sample, length_s)
+        held = self._raw_resampler.count(position) - start
+        if start >= 0 and 2 <= held <= length:
+            self._begun = (start, length), Tally.of(self._raw.get(start, held))
+
+    def levels(self, raw: Raw, length_s: float) -> Array | None:
+        """Return the levels of `raw`, mains included, if it was anticipated."""
+        if self._begun and self._begun[0] == self._raw_span(raw.end_sample, length_s):
+            return self._begun[1].completed(raw.with_mains).levels()
+        return None
+
+    def _raw_span(self, end_sample: int, length_s: float) -> tuple[int, int]:
+        length = max(2, round(length_s * self._raw_hz))
+        return self._raw_resampler.count(end_sample) - length, length
 
     def _hold_missing(self, inputs: Samples) -> Samples:
         """Repeat the last good value: one NaN would otherwise stay in the filters for good."""

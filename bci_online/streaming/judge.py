@@ -4,9 +4,7 @@ import logging
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from bci_online.streaming.artifacts import Limits, measure
+from bci_online.streaming.artifacts import COLLAPSED_UV, Limits, measure
 from bci_online.streaming.baseline import RECENT_WINDOWS, Baseline
 from bci_online.streaming.electrodes import Electrodes, Use
 from bci_online.streaming.filters import Array
@@ -29,7 +27,6 @@ class Seen(NamedTuple):
     artifact: str  # what is wrong with it, or an empty string
     dropped_rows: tuple[int, ...]  # the estimated rows
     use: Use
-    levels: Array
 
 
 class Judge:
@@ -64,12 +61,12 @@ class Judge:
 
     def see(self, window: Window) -> Seen:
         use = self.electrodes.at(window.raw.end_sample)
-        used, values, levels = use.used, window.values, window.levels
-        if not (use.too_few or use.trusted.all()):
-            levels = measure(window.raw.samples, use.trusted)
-            values = self._repair.apply(values, use.rows) if use.rows else values
-        rows = () if use.too_few else tuple(row for row in use.rows if row < self._n_channels)
-        self._last = window, Seen(values, self._fault(window, use, used, levels), rows, use, levels)
+        values = window.values
+        rows: tuple[int, ...] = ()
+        if use.rows and not use.too_few:
+            values = self._repair.apply(values, use.rows)
+            rows = tuple(row for row in use.rows if row < self._n_channels)
+        self._last = window, Seen(values, self._fault(window, use), rows, use)
         return self._last[1]
 
     def judge(self, window: Window) -> str:
@@ -79,31 +76,39 @@ class Judge:
     def learn(self, window: Window) -> None:
         """Follow today's signal. Of windows that overlap, only the first counts."""
         raw = window.raw
-        end_s, length_s = raw.end_sample / raw.source_hz, raw.samples.shape[1] / raw.rate_hz
+        end_s, length_s = raw.end_sample / raw.source_hz, raw.with_mains.shape[1] / raw.rate_hz
         if 0 < end_s - self._learned_s < 0.9 * length_s:
             return
         self._learned_s = end_s
         seen = self._last[1] if self._last and self._last[0] is window else self.see(window)
-        used = seen.use.used
-        self._baseline.check_unit(seen.levels, used | seen.use.too_few)
+        used, levels = seen.use.used, _levels(window, seen.use)
+        self._baseline.check_unit(levels, used | seen.use.too_few)
         if not seen.artifact.startswith((_TOO_FEW, _COLLAPSED)):
             covariance = seen.values @ seen.values.swapaxes(1, 2) / seen.values.shape[2]
-            self._baseline.learn(seen.levels, used, covariance)
+            self._baseline.learn(levels, used, covariance)
             if not (seen.artifact or seen.use.rows):
                 self._repair.learn(covariance)
         self._count_rejections(seen.artifact, end_s, length_s)
 
-    def _fault(self, window: Window, use: Use, used: np.ndarray, levels: Array) -> str:
+    def _fault(self, window: Window, use: Use) -> str:
         if use.too_few:
             return _TOO_FEW
         if window.emg_active:
             return _MOUTH
         if not self._enabled:
             return ""
-        if fault := self._baseline.judge(levels, used, use.allowance):
+        # Taking mains out is slow, and needless where the window passes with it.
+        levels, raw = window.early_levels, window.raw.with_mains
+        if levels is None or use.common is not None:
+            levels = measure(raw, use.common)
+        if self._baseline.judge(levels, use.used, use.allowance) and (
+            fault := self._baseline.judge(_levels(window, use), use.used, use.allowance)
+        ):
             return fault
-        tail = window.raw.with_mains[:, -max(2, round(_TAIL_S * window.raw.rate_hz)) :]
-        return _COLLAPSED if self._limits.collapsed(tail)[used].all() else ""
+        tail = raw[:, -max(2, round(_TAIL_S * window.raw.rate_hz)) :]
+        first = tail[use.used.argmax()].tolist()  # one live electrode settles it
+        is_faint = max(first) - min(first) < COLLAPSED_UV
+        return _COLLAPSED if is_faint and self._limits.collapsed(tail)[use.used].all() else ""
 
     def _count_rejections(self, cause: str, end_s: float, length_s: float) -> None:
         complaints = self.electrodes.complaints
@@ -131,6 +136,10 @@ class Judge:
         if not complaints:
             log.warning("%s", text)
         complaints[self] = text
+
+
+def _levels(window: Window, use: Use) -> Array:
+    return window.levels if use.common is None else measure(window.raw.cleaned.samples, use.common)
 
 
 def _advice(cause: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import orth
@@ -14,6 +15,12 @@ _HARMONICS = 3
 _STRONG_SHARE = 0.3  # of the power of a channel's steps; weaker mains changes no verdict
 _SHORTEST = 24  # samples; fewer cannot tell mains from the signal
 _CYCLES_PER_DEGREE = 20
+
+
+class Cleaned(NamedTuple):
+    samples: Samples
+    mains_hz: int = 0  # 0 where there was no strong mains
+    mains_uv: float = 0.0  # its RMS, on the channel that has most
 
 
 class MainsRemover:
@@ -36,16 +43,13 @@ class MainsRemover:
             if gain(hz) < 0.5
         }
 
-    def clean(self, raw: Samples, joins: Sequence[int] = ()) -> tuple[Samples, int, float]:
-        """Return the samples, the strong mains' frequency or 0, and its greatest RMS in microvolts.
-
-        The phase may jump before each column of `joins`.
-        """
+    def clean(self, raw: Samples, joins: Sequence[int] = ()) -> Cleaned:
+        """Take (channels, samples), whose phase may jump before each column of `joins`."""
         spans = [slice(*edges) for edges in pairwise((0, *joins, raw.shape[1]))]
         longest = raw[:, max(spans, key=lambda span: span.stop - span.start)]
         hz, rows = self._find(longest)
         if not hz:
-            return raw, 0, 0.0
+            return Cleaned(raw)
         cleaned = raw.copy()
         for span in spans:
             part = raw[rows, span].astype(float)
@@ -54,7 +58,7 @@ class MainsRemover:
                     basis = _basis(tone_hz / self._rate_hz, part.shape[1], most_degree=4)
                     part -= share * ((part - part.mean(axis=1, keepdims=True)) @ basis) @ basis.T
             cleaned[rows, span] = part
-        return cleaned, hz, float((raw[rows] - cleaned[rows]).std(axis=1).max())
+        return Cleaned(cleaned, hz, float((raw[rows] - cleaned[rows]).std(axis=1).max()))
 
     def _find(self, raw: Samples) -> tuple[int, np.ndarray]:
         """Return the mains' frequency, or 0, and the rows in which it is strong."""

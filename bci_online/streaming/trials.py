@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 from bci_online.streaming.actions import ActionQueue
-from bci_online.streaming.artifacts import measure
 from bci_online.streaming.breaks import Breaks
 from bci_online.streaming.cues import CueQueue
 from bci_online.streaming.emg import EmgControl
@@ -90,7 +89,12 @@ class TrialCutter:
     @property
     def earliest_end_sample(self) -> int:
         """The soonest that a window can end: one under way, or one whose cue is the next sample."""
-        return int(min(self._trial_end(), self._slide_end(), self.position + self._end))
+        return int(min(self.trial_end_sample, self._slide_end(), self.position + self._end))
+
+    def anticipate(self) -> None:
+        """Do now what can be done for the trial under way before its last samples come."""
+        if (end := self.trial_end_sample) < math.inf:
+            self._front_end.anticipate(int(end), self._length_s, self.position)
 
     def push(self, block: Block, *, skipped: int = 0) -> Iterator[Trial]:
         """Take the next block; `skipped` samples before it have indices but never came."""
@@ -143,7 +147,9 @@ class TrialCutter:
         self.position += skipped
         self._skipped += skipped
 
-    def _trial_end(self) -> float:
+    @property
+    def trial_end_sample(self) -> float:
+        """Where the next cued trial's window ends, or infinity."""
         sample = self.cues.next_sample
         return math.inf if sample is None else sample + self._end
 
@@ -159,7 +165,7 @@ class TrialCutter:
                 if not self._emg.set_baseline(start - self._skipped, stop - self._skipped):
                     log.warning("The baseline is too short for the EMG control, which stays off.")
                 self._baseline.clear()
-        while (due := min(self._slide_end(), self._trial_end())) <= self.position:
+        while (due := min(self._slide_end(), self.trial_end_sample)) <= self.position:
             end = int(due)
             if end == self._slide_end():
                 self._slides += 1
@@ -191,12 +197,12 @@ class TrialCutter:
         raw = self._front_end.raw(end, length_s, losses)
         return Window(
             self._front_end.window(end, length_s),
-            measure(raw.samples),
+            raw,
             self._emg is not None
             and self._emg.is_active(start - self._skipped, end - self._skipped),
-            raw,
             sum(losses.values()),
             self._breaks.cms_was_out(start, end),
+            self._front_end.levels(raw, length_s),
         )
 
     def _end_second(self) -> None:

@@ -1,22 +1,30 @@
 """What a stream is cut into: windows to decode, and seconds by which to watch the electrodes."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Literal
 
+from bci_online.streaming.artifacts import measure
 from bci_online.streaming.filters import Array
+from bci_online.streaming.mains import Cleaned, MainsRemover
 from drivers.source import Samples
 
 
-class Raw(NamedTuple):
+@dataclass(frozen=True)
+class Raw:
     """A stretch of the plan's inputs, thinned to about 128 Hz but not filtered."""
 
-    samples: Samples
-    with_mains: Samples  # the same, before any mains was taken out
+    with_mains: Samples
     rate_hz: float
     source_hz: float  # the stream's own rate
     end_sample: int
-    mains_hz: int = 0  # strong mains that the filters remove, and that was taken out here too
-    mains_uv: float = 0.0
+    remover: MainsRemover
+    joins: tuple[int, ...] = ()  # the columns before which a few samples were lost
+
+    @cached_property
+    def cleaned(self) -> Cleaned:
+        """The same without strong mains that the decoder's filters remove."""
+        return self.remover.clean(self.with_mains, self.joins)
 
 
 @dataclass(frozen=True)
@@ -24,11 +32,16 @@ class Window:
     """A stretch of signal. It knows nothing of the cue."""
 
     values: Array  # (bands, channels, samples)
-    levels: Array  # see `artifacts.measure`
-    emg_active: bool
     raw: Raw
+    emg_active: bool
     samples_lost: int = 0
     cms_out: bool = False
+    early_levels: Array | None = None  # with the mains, where they could be measured ahead
+
+    @cached_property
+    def levels(self) -> Array:
+        """Of the signal without mains; see `artifacts.measure`."""
+        return measure(self.raw.cleaned.samples)
 
     @property
     def unsound(self) -> str:

@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from bci_online.streaming.filters import SosFilter, design_band_pass
+from bci_online.streaming.artifacts import Tally, measure
+from bci_online.streaming.filter_bank import FilterBank
+from bci_online.streaming.filters import SosFilter, design_anti_alias, design_band_pass
 from bci_online.streaming.front_end import FrontEnd
 from bci_online.streaming.plan import SignalPlan
 from drivers.source import StreamInfo
@@ -75,3 +77,22 @@ def test_a_nan_does_not_stay_in_the_filters():
     spoilt = data.copy()
     spoilt[1, 100:110] = np.nan
     np.testing.assert_allclose(last_second(spoilt, 128), last_second(data, 128), atol=1e-6)
+
+
+@given(st.sets(st.integers(0, 1500)), st.sampled_from([1, 3, 16]), st.integers(0, 40))
+def test_the_filter_bank_equals_scipy_however_it_is_fed(edges, step, start):
+    before, data = design_anti_alias(128, 128 * (step + 1)), noise(1500)
+    bands = [design_band_pass((0.5, 40), 8, 128), design_band_pass((10, 12), 2, 128)]
+    bank, edges = FilterBank(before, step, bands, 4), sorted({0, *edges, 1500})
+    pieces = [bank.push(data[:, first:stop], start + first) for first, stop in pairwise(edges)]
+    kept = signal.sosfilt(before, data)[:, -start % step :: step]
+    expected = [signal.sosfilt(band, kept) for band in bands]
+    np.testing.assert_allclose(np.concatenate(pieces, axis=2), expected, atol=1e-8)
+
+
+@given(st.integers(2, 200), st.sampled_from([3, 12]))
+def test_levels_begun_early_equal_those_of_the_whole_window(held, n_channels):
+    raw = np.random.default_rng(held).integers(0, 9, (n_channels, 200)).astype(np.float32)
+    np.testing.assert_allclose(
+        Tally.of(raw[:, :held]).completed(raw).levels(), measure(raw), atol=1e-5
+    )
