@@ -1,15 +1,15 @@
 """The source: whether it answers, and whether it sends what the config and the model expect."""
 
+import logging
 import time
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 
 from bci_online.config.schema import Config
-from bci_online.decoding.kinds import KINDS
 from bci_online.preflight.findings import Finding
-from bci_online.session.trials import make_cutter
+from bci_online.session.trials import make_cutter, plan_for
 from bci_online.storage.model import Model
-from bci_online.streaming.plan import make_plan
+from bci_online.storage.starter import Starter
 from drivers.biosemi.status import decode_status
 from drivers.errors import InputError
 from drivers.live.source import open_source
@@ -24,11 +24,29 @@ _LISTEN_S = 3.5  # long enough for ActiView's rate check
 _PACE_TOLERANCE = 0.1
 
 
-def connect(settings: SourceSettings) -> Source:
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect what the drivers warn of, which would otherwise be printed between the findings."""
+    texts: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            texts.append(record.getMessage())
+
+    logger, collector = logging.getLogger("drivers"), Collector(logging.WARNING)
+    handlers, propagated = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [collector], False
+    try:
+        yield texts
+    finally:
+        logger.handlers, logger.propagate = handlers, propagated
+
+
+def connect(settings: SourceSettings, cues: Mapping[str, str] | None = None) -> Source:
     """Open the source without its markers, and with less patience than a session has."""
     timeout_s = min(settings.connect_timeout_s, _CONNECT_S)
     changes = {"markers": False, "connect_timeout_s": timeout_s}
-    return open_source(settings.model_copy(update=changes))
+    return open_source(settings.model_copy(update=changes), cues=cues)
 
 
 def first_block(source: Source) -> Block:
@@ -43,13 +61,16 @@ def first_block(source: Source) -> Block:
 class AmplifierCheck:
     """Listens for a few seconds. `info` is then what it found, for the checks that follow."""
 
-    def __init__(self, config: Config, model: Model | None) -> None:
+    def __init__(self, config: Config, model: Model | Starter | None) -> None:
         self.info: StreamInfo | None = None
         self._config, self._model = config, model
 
     def __call__(self) -> Iterator[Finding]:
         config = self._config
-        with closing(connect(config.source)) as source:
+        with (
+            held_warnings() as warnings,
+            closing(connect(config.source, config.events.cues())) as source,
+        ):
             last, pace_hz, lost = _listen(source)
         info = self.info = source.info
         yield Finding(
@@ -57,6 +78,9 @@ class AmplifierCheck:
             f"{info.name}: {len(info.channels)} channels "
             f"{'and' if info.has_status else 'without'} Status at {info.rate_hz:g} Hz",
         )
+        if info.simulated:
+            yield Finding("note", "This signal is simulated.")
+        yield from (Finding("warn", text) for text in dict.fromkeys(warnings))
         if lost or abs(pace_hz / info.rate_hz - 1) > _PACE_TOLERANCE:
             yield Finding(
                 "warn",
@@ -66,9 +90,17 @@ class AmplifierCheck:
         if last.status is not None:
             yield from judge_status(int(last.status[-1]))
         yield from judge_pulses(info, config.triggers)
-        kind = KINDS[config.decoder.kind]
-        plan = self._model.plan if self._model else make_plan(config.signal, kind, info)
-        make_cutter(info, plan, config, tuple(config.events.classes))
+        classes = tuple(config.events.classes)
+        if self._model:
+            plan = self._model.fitted_to(info, config).plan
+            if absent := make_cutter(info, plan, config, classes, absent_ok=True).absent:
+                yield Finding(
+                    "warn",
+                    f"The stream lacks {', '.join(absent)}, so decoding will be less accurate. "
+                    "Check source.channels and the amplifier's program.",
+                )
+        else:
+            make_cutter(info, plan_for(config, info), config, classes)
         yield Finding(
             "ok", f"The channels and rate suit the {'model' if self._model else 'config'}"
         )

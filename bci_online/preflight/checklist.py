@@ -11,10 +11,13 @@ from bci_online.preflight.disk import check_disk
 from bci_online.preflight.findings import Check, Finding, guarded
 from bci_online.preflight.network import check_lsl
 from bci_online.preflight.ports import check_ports
+from bci_online.preflight.sections import suggest_sections
 from bci_online.preflight.software import check_software
 from bci_online.preflight.trigger_loop import CODES, check_trigger_loop
 from bci_online.storage.model import Model
+from bci_online.storage.starter import Starter
 from drivers.errors import InputError
+from drivers.source_settings import SourceSettings
 
 _LIMIT_S = 30.0
 
@@ -23,19 +26,35 @@ def run_checks(
     config: Config,
     folder: Path,
     *,
-    model: Model | None = None,
+    model: Model | Starter | None = None,
     trigger_test: bool = False,
     skip: Collection[str] = (),
 ) -> Iterator[tuple[str, Finding]]:
     """Yield each check's name with its findings. Codes are sent only with `trigger_test`."""
     amplifier = AmplifierCheck(config, model)
     extras = {"stimulus"} if "display" not in skip else set()
-    extras |= {"deep"} if config.decoder.kind.endswith("convnet") else set()
+    extras |= {each.part.extra for each in (config.decoder, config.adaptation, config.source)} - {
+        None
+    }
+
+    def source() -> Iterator[Finding]:
+        is_working = False
+        try:
+            yield from amplifier()
+            is_working = True
+        except InputError as error:
+            yield Finding("fail", str(error))
+        yield from suggest_sections(config.source, is_working=is_working)
 
     def disk() -> Iterator[Finding]:
         if info := amplifier.info:
             return check_disk(folder, len(info.channels), info.rate_hz)
-        return check_disk(folder, len(config.source.labels), config.source.rate)
+        usual = (
+            config.source
+            if isinstance(config.source, config.source.part.Settings)
+            else SourceSettings()
+        )
+        return check_disk(folder, len(usual.labels), usual.rate)
 
     def triggers() -> Iterator[Finding]:
         if trigger_test:
@@ -54,8 +73,8 @@ def run_checks(
             window_s,
             "Check the graphics driver.",
         ),
-        "lsl": (partial(check_lsl, config.source), 0, "Check the network and lsl_api.cfg."),
-        "source": (amplifier, 0, "Check [source], the network and the amplifier's program."),
+        "lsl": (partial(check_lsl, config), 0, "Check the network and lsl_api.cfg."),
+        "source": (source, _LIMIT_S, "Check [source], the network and the amplifier's program."),
         "ports": (partial(check_ports, config), 0, replug),
         "triggers": (triggers, pulses_s, replug),
         "disk": (disk, 0, "Record to a local disk: choose another --out."),

@@ -12,9 +12,12 @@ _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
 
 
 class Finding(NamedTuple):
-    """One line of the result. The text of a `warn` or a `fail` ends with its mend."""
+    """One line of the result. The text of a `warn` or a `fail` ends with its mend.
 
-    level: Literal["ok", "note", "warn", "fail"]
+    A `section` is several lines of TOML, to be shown after all the rest.
+    """
+
+    level: Literal["ok", "note", "warn", "fail", "section"]
     text: str
 
 

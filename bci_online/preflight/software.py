@@ -10,6 +10,7 @@ _EXTRAS = {
     "stimulus": ("psychopy", "show cues"),
     "deep": ("torch", "use the ConvNet decoders"),
     "cluster": ("distributed", "evaluate on a Dask cluster"),
+    "brainflow": ("brainflow", "read BrainFlow's boards"),
 }
 
 

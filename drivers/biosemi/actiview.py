@@ -4,13 +4,14 @@ import socket
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 
-from drivers.amplifier import Amplifier, Chunk, largest_chunk
+from drivers.amplifier import Amplifier, Chunk, Found, largest_chunk
 from drivers.biosemi.actiview_frames import VALUE_BYTES, decode
-from drivers.biosemi.actiview_layout import layout_problem
-from drivers.biosemi.actiview_rate import RateCheck
+from drivers.biosemi.actiview_layout import fitting_keys, layout_problem, likely_width
+from drivers.biosemi.actiview_rate import RateCheck, likely_rate
 from drivers.biosemi.status import STATUS_MASK
 from drivers.channels import kind_of
 from drivers.errors import InputError
@@ -20,6 +21,7 @@ from drivers.source_settings import ActiViewKeys
 _PROBE_VALUES = 16384
 _PROBE_S = 0.3  # the longest that the first samples wait for the layout check
 _RETRY_S = 0.1
+_DISCOVERY_S = 1.5
 _SCALE = np.float32(MICROVOLTS_PER_BIT)
 
 
@@ -59,6 +61,33 @@ class ActiViewLink(Amplifier):
             if self._unchecked:
                 return None
         return self._first.popleft() if self._first else self._receive(timeout_s)
+
+    @classmethod
+    def discover(cls, settings: ActiViewKeys) -> list[Found]:
+        """Listen at the configured address, and tell the layout and the rate from what comes."""
+        content, arrivals = bytearray(1), []
+        with suppress(OSError, InputError), _connect(settings.host, settings.port, 0.3) as peer:
+            peer.settimeout(1.0)
+            end_s = time.perf_counter() + _DISCOVERY_S
+            while time.perf_counter() < end_s and (piece := peer.recv(1 << 20)):
+                content += piece
+                arrivals.append((time.perf_counter(), len(content)))
+        if len(arrivals) < 8:
+            return []
+        values = decode(content, min((len(content) - 1) // VALUE_BYTES, _PROBE_VALUES), 1).ravel()
+        described = len(settings.labels) + settings.status
+        width = likely_width(values, described, has_status=True)
+        layout = fitting_keys(values, width)
+        if width == described and not isinstance(settings.channels, str):
+            layout = {"channels": list(settings.labels), "status": settings.status}
+        times_s, n_bytes = np.array(arrivals[len(arrivals) // 4 :]).T  # the first come in a burst
+        rate_hz = likely_rate(np.polyfit(times_s - times_s[0], n_bytes, 1)[0] / VALUE_BYTES / width)
+        return [
+            Found(
+                f"ActiView at {settings.host}:{settings.port}, {width} channels at {rate_hz} Hz",
+                {"host": settings.host, "port": settings.port, "rate": rate_hz, **layout},
+            )
+        ]
 
     def close(self) -> None:
         self._socket.close()

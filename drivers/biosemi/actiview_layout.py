@@ -5,7 +5,10 @@ is more like the one a whole frame later (the same electrode) than like that one
 Both err towards silence: without clear evidence the configuration stands.
 """
 
+import json
 from functools import cache
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,24 +21,32 @@ _FEWEST_FRAMES = 16
 
 def layout_problem(values: NDArray[np.int32], width: int, has_status: bool) -> str | None:
     """Say what the frame probably is, if `values`, from the stream's start, contradict `width`."""
+    if (likely := likely_width(values, width, has_status)) == width:
+        return None
+    keys = fitting_keys(values, likely)
+    if not isinstance(labels := keys["channels"], str):
+        fits = f"{len(labels)} labels in source.channels and status = {json.dumps(keys['status'])}"
+    else:
+        fits = ", ".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
+    return (
+        f"ActiView seems to send {likely} channels, but [source] describes {width} "
+        f"({width - has_status} {'and' if has_status else 'without'} Status). "
+        f"That fits {fits}. Compare with ActiView's TCP tab, "
+        "or set source.check_channels = false if the config is right."
+    )
+
+
+def likely_width(values: NDArray[np.int32], width: int, has_status: bool) -> int:
+    """Return the values in a frame: `width`, unless there is clear evidence of another."""
     widths = range(2, min(max(_WIDEST, width), len(values) // _FEWEST_FRAMES) + 1)
     if not widths or width == 1:
-        return None
+        return width
     # Among flat signals every column is as steady as Status.
     lively = np.mean(values[1:] == values[:-1]) < 0.5
     steady = [each for each in widths if lively and _ends_steadily(values, each)]
     if has_status and steady:
-        likely = _width_from_status(values, width, steady)
-    else:
-        likely = _width_from_likeness(values, width, widths)
-    if likely == width:
-        return None
-    return (
-        f"ActiView seems to send {likely} channels, but [source] describes {width} "
-        f"({width - has_status} {'and' if has_status else 'without'} Status). "
-        f"{_suggest(likely, _ends_steadily(values, likely))} Compare with ActiView's TCP tab, "
-        "or set source.check_channels = false if the config is right."
-    )
+        return _width_from_status(values, width, steady)
+    return _width_from_likeness(values, width, widths)
 
 
 def _ends_steadily(values: NDArray[np.int32], width: int) -> bool:
@@ -87,16 +98,10 @@ def _width_from_likeness(values: NDArray[np.int32], width: int, widths: range) -
     return likely
 
 
-def _suggest(width: int, has_status: bool) -> str:
-    n_signals = width - has_status
-    status = f"status = {str(has_status).lower()}"
-    groups = {
-        0: "exg = false, sensors = false",
-        len(EXG): "exg = true, sensors = false",
-        len(SENSORS): "exg = false, sensors = true",
-        len(EXG) + len(SENSORS): "exg = true, sensors = true",
-    }
-    for cap, labels in CAPS.items():
-        if switches := groups.get(n_signals - len(labels)):
-            return f'That fits channels = "{cap}", {switches}, {status}.'
-    return f"That fits {n_signals} labels in source.channels and {status}."
+def fitting_keys(values: NDArray[np.int32], width: int) -> dict[str, Any]:
+    """Return the `[source]` keys that describe frames of `width` values."""
+    status = _ends_steadily(values, width)
+    for (cap, labels), exg, sensors in product(CAPS.items(), (False, True), (False, True)):
+        if len(labels) + exg * len(EXG) + sensors * len(SENSORS) + status == width:
+            return {"channels": cap, "exg": exg, "sensors": sensors, "status": status}
+    return {"channels": [f"Ch{n + 1}" for n in range(width - status)], "status": status}

@@ -46,13 +46,11 @@ class RateCheck:
         if _near(pace_hz, self._rate_hz):
             self.confirmed = True
             return
-        nearest_hz = min(_STANDARD_RATES_HZ, key=lambda rate_hz: abs(rate_hz - pace_hz))
-        standard = _near(pace_hz, nearest_hz)
-        likely_hz = nearest_hz if standard else round(pace_hz)
+        likely_hz = likely_rate(pace_hz)
         problem = (
             f"ActiView sends {likely_hz} samples a second, but source.rate is {self._rate_hz:g}"
         )
-        if standard and self._blocks_fit(likely_hz):
+        if likely_hz in _STANDARD_RATES_HZ and self._blocks_fit(likely_hz):
             raise InputError(
                 f"{problem}. Set source.rate = {likely_hz} or change ActiView's decimation; "
                 "source.check_rate = false turns this check off."
@@ -71,6 +69,12 @@ class RateCheck:
         if configured <= block and configured in self._sizes:
             return False
         return self._sizes[block] > self._sizes.total() / 2
+
+
+def likely_rate(pace_hz: float) -> int:
+    """Return the standard rate near a measured pace, or else that pace."""
+    nearest_hz = min(_STANDARD_RATES_HZ, key=lambda rate_hz: abs(rate_hz - pace_hz))
+    return nearest_hz if _near(pace_hz, nearest_hz) else round(pace_hz)
 
 
 def _near(pace_hz: float, rate_hz: float) -> bool:

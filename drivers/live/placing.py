@@ -63,6 +63,7 @@ class MarkerPlacer:
             time_s -= timing.delay.least_s
         elif by_arrival:
             clock = timing.arrivals
+            clock.rate_hz = timing.rate_hz * ((timing.falls_behind and timing.speed) or 1)
         if not clock.has_reached(time_s) or (sample := clock.sample_at(time_s)) >= clock.count:
             return None
         if by_arrival and not self._warned:

@@ -118,7 +118,6 @@ class Timing:
         self._warned |= abs(pace.measured_hz / pace.rate_hz - 1) >= 0.06
         self.pace, self.rate_hz = pace, pace.rate_hz
         self.timeline = Timeline(pace.measured_hz, stamped=True)
-        self.arrivals.rate_hz = pace.measured_hz
         first, self._first = self._first, []
         return [timed for each in first for timed in self._follow(*each)]
 

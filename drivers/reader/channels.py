@@ -3,6 +3,7 @@
 import logging
 import re
 from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,12 @@ _EXG_TYPES = {"exg", "eog", "emg", "ecg"}
 _EEG_TYPES = {"eeg", ""}
 _BANKS = CAPS["biosemi256"]
 _SITES = {canonical(site) for site in CAPS["biosemi64"]}
+
+
+class UnitError(InputError):
+    """A stream's values are not in microvolts. `keys` would mend that, if the unit can be told."""
+
+    keys: Mapping[str, str] = {}
 
 
 class Layout(NamedTuple):
@@ -85,7 +92,7 @@ def _check_units(name: str, unknown: set[str], *, is_whole: bool) -> None:
     mend = 'Set source.scale to the microvolts in one step, or source.unit = "uV" if it is that.'
     for unit in sorted(unknown):
         if unit and (is_whole or _COUNTS.search(unit)):
-            raise InputError(f'The unit of {name}, "{unit}", is unknown. {mend}')
+            raise UnitError(f'The unit of {name}, "{unit}", is unknown. {mend}')
         if unit or is_whole:
             said = f'"{unit}"' if unit else "not declared for its whole numbers"
             log.warning(
@@ -182,7 +189,9 @@ class UnitCheck:
         if self._samples_left > 0:
             return False
         actual, unit = ("volts", "V") if typical < 0.5 else ("a smaller unit than declared", "uV")
-        raise InputError(
+        error = UnitError(
             f"{self._name} seems to be in {actual}: as read, its EEG peaks at {typical:.2g} "
             f'microvolts. Set source.unit = "{unit}", or whichever of V, mV, uV and nV it sends.'
         )
+        error.keys = {"unit": unit}
+        raise error

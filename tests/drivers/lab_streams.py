@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from xml.sax.saxutils import escape
 
 import numpy as np
+import pylsl
 
 from drivers.amplifier import Chunk
 from drivers.live.placing import MarkerPlacer
@@ -98,6 +99,25 @@ def write_xdf(path, *streams, seconds=60):
 
 def _elements(texts):
     return "".join(f"<{key}>{escape(str(text))}</{key}>" for key, text in texts.items())
+
+
+def outlet_of(stream):
+    name, kind, source_id, _, width, rate_hz, form, _ = stream.description
+    info = pylsl.StreamInfo(name, kind, width, rate_hz, form, source_id)
+    parent = info.desc().append_child("channels")
+    for channel in stream.channels:
+        node = parent.append_child("channel")
+        for key, text in channel.items():
+            node.append_child_value(key, text)
+    return pylsl.StreamOutlet(info)
+
+
+def push(outlet, stream, shift_s=0.0):
+    values = stream.values
+    if stream.format != "string":
+        values = np.asarray(values).astype(_DTYPES[stream.format]).tolist()
+    for row, stamp in zip(values, stream.stamps + shift_s, strict=True):
+        outlet.push_sample(row, stamp)
 
 
 class Played:

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pylsl
@@ -79,3 +80,19 @@ def outlet(name, n_channels=3, rate_hz=250, *, labels=None, units=None, kind="EE
 
 def marker_outlet(name, kind="Markers", form="string"):
     return outlet(name, 1, 0, kind=kind, form=form)
+
+
+@contextmanager
+def sending(send, every_s=0.03):
+    done = threading.Event()
+
+    def repeat():
+        while not done.wait(every_s):
+            send()
+
+    thread = in_background(repeat)
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

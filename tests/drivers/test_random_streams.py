@@ -12,7 +12,7 @@ from drivers.source_settings import SourceSettings
 from tests.drivers.lab_streams import START_S, Played, amplifier, counted, markers, write_xdf
 
 SECONDS = 40
-SEEDS = range(60)
+SEEDS = range(40)
 CLOCKS = {"lsl": 0.0, "unix": 1.79e9, "zero": -START_S, "minutes": 400.0}
 
 

@@ -1,20 +1,24 @@
 """The command, against servers and ports that the tests open themselves."""
 
 import importlib.util
+import json
 import os
 import socket
 import threading
+import tomllib
+import uuid
 from contextlib import closing
 from importlib import metadata
 from types import SimpleNamespace
 
 import pytest
 
-from bci_online.preflight import amplifier, checklist, disk, software
+from bci_online.preflight import amplifier, checklist, disk, network, software
 from bci_online.simulation.participant import Participant
 from bci_online.simulation.rig import VirtualRig
 from drivers.mocks.actiview_server import ActiViewServer
 from drivers.mocks.virtual_port import VirtualSerialPort
+from tests.drivers.live_peers import eeg, in_background, marker_outlet, outlet
 
 CHECKS = {"software", "protocol", "display", "lsl", "source", "ports", "triggers", "disk"}
 
@@ -183,3 +187,36 @@ def test_checks_go_on_after_one_hangs_and_one_crashes(cli, monkeypatch, tmp_path
 def test_an_unknown_check_is_refused(cli):
     status, _, error = cli("doctor", *only(), "--skip=dispaly")
     assert status == 2 and "display" in error
+
+
+def section_in(output):
+    return tomllib.loads(output.partition("# For your config:")[2])["source"]
+
+
+def test_the_section_printed_for_a_misdescribed_actiview_passes(cli, rig):
+    port = next(each for each in rig if "source.port" in each)
+    status, output, _ = cli("doctor", *only("source"), port)
+    section = section_in(output)
+    assert status == 1 and (section["channels"], section["rate"]) == ("biosemi16", 256)
+    keys = sets(*(f"source.{key}={json.dumps(value)}" for key, value in section.items()))
+    assert cli("doctor", *only("source"), *keys)[0] == 0
+
+
+def test_streams_and_markers_are_listed_with_a_section_that_fits(cli, closed_port, monkeypatch):
+    monkeypatch.setattr(network, "_LISTEN_S", 0.5)
+    name, done = uuid.uuid4().hex[:8], threading.Event()
+    volts, texts = outlet(name), marker_outlet(f"{name}-cues")
+
+    def send():
+        while not done.wait(0.1):
+            volts.push_chunk(eeg(3, 25).T / 1e6)
+            texts.push_sample(['{"cue": "left"}'])
+
+    sender = in_background(send)
+    named = sets(f"source.name='{name}'", f"source.markers=['{name}-cues']")
+    output = cli("doctor", *only("lsl", "source"), *closed_port, *named)[1]
+    done.set()
+    sender.join()
+    assert '{"cue": "left"}' in lines(output, "WARN") and "events.field" in output
+    assert section_in(output).items() >= {"kind": "lsl", "name": name, "unit": "V"}.items()
+    assert f'markers = ["{name}-cues"]' in output and "# channels = " in output

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bci_online.cli.options import parse_speed
+from bci_online.cli.options import ConfigOption, SetOption, parse_speed
 
 
 class Kind(StrEnum):
@@ -30,20 +30,23 @@ def command(
         str | None, typer.Option(help="LSL: the stream's name; by default the file's.")
     ] = None,
     loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.")] = False,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
 ) -> None:
     """Publish a recording as an LSL stream or an ActiView server, for any client."""
     import tomli_w
 
+    from bci_online.config.load import load_config
     from drivers.biosemi.actiview_frames import block_samples
-    from drivers.files.recording import open_recording
+    from drivers.files.recording import RecordingSource, read_recording
     from drivers.mocks.actiview_server import ActiViewServer
     from drivers.mocks.outlets import ActiViewOutlet, LslOutlet, marker_codes
     from drivers.mocks.publish import Outlet, publish
 
     pace = parse_speed(speed)
-    with closing(open_recording(recording)) as source:
-        info = source.info
-        codes = marker_codes(source) if kind is Kind.actiview else {}
+    file = read_recording(recording, load_config(config, overrides).source)
+    info = file.info
+    codes = marker_codes(RecordingSource(file, speed=None)) if kind is Kind.actiview else {}
 
     outlet: Outlet
     section: dict[str, object] = {"kind": kind.value}
@@ -52,11 +55,11 @@ def command(
         outlet = ActiViewOutlet(server, info.rate_hz, codes)
         section |= {"host": host, "port": server.port, "rate": info.rate_hz}
         section |= {"channels": info.channels, "status": True}
-        if pace != 1:
-            section["check_rate"] = False
     else:
         outlet = lsl = LslOutlet(info, name or recording.stem)
         section |= {"name": name or recording.stem, "markers": [lsl.marker_name]}
+    if pace != 1:
+        section["check_rate"] = False
 
     with closing(outlet):
         # Standard output is valid TOML, to be pasted or redirected into a client's config.
@@ -68,7 +71,10 @@ def command(
         typer.echo("Playback starts when a client connects. Ctrl-C stops it.", err=True)
         # Far above real time, ActiView's small blocks would only cost speed.
         size = block_samples(info.rate_hz) * (16 if pace is None else 1)
-        plays = (open_recording(recording, block_samples=size) for _ in (count() if loop else [0]))
+        plays = (
+            RecordingSource(file, speed=None, block_samples=size)
+            for _ in (count() if loop else [0])
+        )
         try:
             sent = publish(plays, outlet, speed=pace)
         except KeyboardInterrupt:
