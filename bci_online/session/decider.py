@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -78,8 +79,6 @@ class Decider:
     If `forgiving`, an adaptation method that raises is given up and the fixed decoder goes on.
     """
 
-    spatial_filters = None
-
     def __init__(
         self,
         model: Model,
@@ -98,6 +97,9 @@ class Decider:
         self._assisted = config.feedback.mode == "assisted"
         self._method = config.adaptation.method
         self._forgiving = forgiving
+        # A lab's part may keep count of its calls, so it gets none that a replay would not make.
+        parts = (config.decoder.part, config.adaptation.part)
+        self._may_rehearse = all(part.__module__.startswith("bci_online.") for part in parts)
         self._judge = WindowJudge(model, config, electrodes)
         self._decoder = AdaptiveDecoder(
             model.decoder, model.source, config.adaptation, config.feedback, training=training
@@ -133,6 +135,13 @@ class Decider:
             features=blind.features,
             moved=blind.moved,
         )
+
+    def rehearse(self, window: Window) -> None:
+        """Decode a window in vain, which brings the code and the model into the CPU's caches."""
+        seen = self._judge.see(window)
+        if self._may_rehearse and seen.dropped_rows == self._dropped_rows:
+            with suppress(Exception):  # the trial itself will meet it
+                self._decoder.decode(seen.values, clean=False)
 
     def learn(self, trial: Trial, *, frozen: bool = False) -> None:
         """Do the slow work, now that nobody waits. A `frozen` trial is not adapted on."""

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 # Filtering costs little more for many samples than for few, so samples are taken in batches. The
 # last stretch before a window ends is taken early, leaving one small block on the decision's path.
 _BATCH_S = 0.125
-_LEAD_S = 0.012
+_LEAD_S = 0.0075
 _HUNG_S = 5.0
 ELECTRODE_COLUMNS = ("time", "channel", "state", "reason")
 _DIGITS = {"onset": 6, "confidence": 6, "latency_ms": 3, "support": 6}
@@ -76,6 +76,7 @@ class Engine:
             model, config, info.rate_hz, electrodes=self._electrodes, forgiving=True
         )
         self._parts = ActionQueue("part")
+        self._is_quick = False  # enough for a rehearsal to end before the trial does
         self._busy_since_s = math.inf
         self.sliding = make_sliding(model, config, info, self._cutter, self._electrodes)
 
@@ -99,7 +100,7 @@ class Engine:
                     self.sliding is None or self.sliding.settled
                 ):
                     reader.due = self._cutter.earliest_end_sample
-                    wanted = self._wanted()
+                    wanted = self._wanted(reader)
                     if chunk := reader.read(0.5, at_least=wanted, at_most=most):
                         self._busy_since_s = time.perf_counter()
                         try:
@@ -131,14 +132,14 @@ class Engine:
         own = ("The decoder or its adaptation does not answer." * hung, self._decider.failure)
         return (*filter(None, own), *self._electrodes.alarms)
 
-    def _wanted(self) -> int:
+    def _wanted(self, reader: Reader) -> int:
         """Return how many samples to wait for, and get ready if a trial is about to end."""
         cutter, lead = self._cutter, math.ceil(_LEAD_S * self._rate_hz)
         left = cutter.trial_end_sample - cutter.position
-        if left <= lead:
-            cutter.anticipate()
-        else:
+        if left > lead:
             left -= lead
+        elif not reader.unread and (window := cutter.anticipate()) and self._is_quick:
+            self._decider.rehearse(window)
         to_window = cutter.earliest_end_sample - cutter.position
         return max(1, int(min(_BATCH_S * self._rate_hz, to_window, left)))
 
@@ -179,7 +180,9 @@ class Engine:
     def _decide(self, trial: Trial, received_s: float) -> None:
         if self.count >= self._max_trials:
             return
+        began_s = time.perf_counter()
         decision = self._decider.decide(trial)
+        self._is_quick = time.perf_counter() - began_s < _LEAD_S / 2
         self.outputs.publish(decision, trial.end_sample)
         if decision.decoded is not None:
             decision = replace(decision, latency_ms=1e3 * (time.perf_counter() - received_s))

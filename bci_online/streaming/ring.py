@@ -112,6 +112,10 @@ class Reader:
         self._markers: deque[Marker] = deque(maxlen=_MAX_WAITING_MARKERS)
         self._gaps: deque[tuple[int, int]] = deque()
 
+    @property
+    def unread(self) -> int:
+        return self._ring.head - self.position
+
     def read(
         self, timeout_s: float, *, at_least: int = 1, at_most: int | None = None
     ) -> Chunk | None:

@@ -5,8 +5,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from bci_online.streaming.event_settings import Event
-from bci_online.streaming.event_settings import EventSettings as EventSettings
-from bci_online.streaming.event_settings import event_key as event_key
 from drivers.settings import MAX_CHANNELS, MAX_RATE_HZ, Settings
 
 MAX_WINDOW_S = 30.0

@@ -91,10 +91,15 @@ class TrialCutter:
         """The soonest that a window can end: one under way, or one whose cue is the next sample."""
         return int(min(self.trial_end_sample, self._slide_end(), self.position + self._end))
 
-    def anticipate(self) -> None:
-        """Do now what can be done for the trial under way before its last samples come."""
-        if (end := self.trial_end_sample) < math.inf:
-            self._front_end.anticipate(int(end), self._length_s, self.position)
+    def anticipate(self) -> Window | None:
+        """Prepare for the trial that is about to end. Return a window like it, to rehearse with."""
+        if (end := self.trial_end_sample) == math.inf:
+            return None
+        now, length = self.position, self._end - self._start
+        self._front_end.anticipate(now, self._length_s, now - self._second // 64)
+        window = None if self._emg else self._cut(now - length, now - length, now, self._length_s)
+        self._front_end.anticipate(int(end), self._length_s, now)
+        return window if isinstance(window, Window) else None
 
     def push(self, block: Block, *, skipped: int = 0) -> Iterator[Trial]:
         """Take the next block; `skipped` samples before it have indices but never came."""
