@@ -2,6 +2,10 @@
 
 A session is whitened by its mean covariance and then given the calibration's. The map treats all
 directions of the whitened calibration space alike, so it does not depend on the channels' gains.
+With R the calibration's mean covariance and C the session's, both (bands, channels, channels),
+a window is multiplied by
+
+    R^1/2 (R^-1/2 C R^-1/2)^-1/2 R^-1/2.
 """
 
 import numpy as np

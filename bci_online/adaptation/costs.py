@@ -37,6 +37,8 @@ class DiscriminantCost:
 
     Most directions of a large feature space are noise, and a Euclidean plan follows them. The
     directions are Fisher's, for the calibration trials pooled with the session's finished ones.
+    With class contrasts D, (classes - 1, features), and within-class scatter W, they are the
+    columns of `A = W^-1 D' (D W^-1 D')^-1/2`, and the cost is `|(x - s) A - drift|^2`.
     """
 
     def __init__(self, source: SourceDomain) -> None:

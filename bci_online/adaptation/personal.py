@@ -112,14 +112,17 @@ class PersonalBotda(Adaptation):
         self._reg = settings.entropy * cost_unit(euclidean(self._targets, self._targets))
         self._finished: deque[Array] = deque(maxlen=settings.max_trials)
         self._potential: Array | None = None
+        self._is_stale = False
 
     def add(self, features: Array, cue: int) -> None:
         self._finished.append(self._scores(features))
         self._scores.add(features, cue)
+        self._is_stale = True
 
     def fit(self) -> None:
-        if not self._finished:
+        if not self._is_stale:
             return
+        self._is_stale = False
         self._scores.fit()
         cost = euclidean(np.vstack([self._means, self._finished]), self._targets)
         rows = np.append(_PRIOR_TRIALS * self._class_masses, np.ones(len(self._finished)))

@@ -2,7 +2,12 @@
 
 A trial's covariance is recentred, stretched, rotated and recoloured, and its window is filtered
 to match, so that any fixed decoder applies. This happens in the leading CSP components, which
-bounds the time of a refit; the rest of the window passes unchanged.
+bounds the time of a refit; the rest of the window passes unchanged. With the session's centre M and
+the calibration's N, each (components, components), a covariance C becomes
+
+    N^1/2 U (M^-1/2 C M^-1/2)^s U' N^1/2,
+
+where s is the ratio of their dispersions and the rotation U brings the class means together.
 """
 
 import warnings

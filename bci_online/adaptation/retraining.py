@@ -44,6 +44,8 @@ class Recalibration(Adaptation):
 class ForwardTransport(Adaptation):
     """FOTDA: move the calibration features onto the session's, and fit an LDA to them there.
 
+    With the plan G, (calibration trials, session trials), calibration trial i moves to
+    `G[i] @ V / sum(G[i])` among the session's features V (Courty et al. 2017).
     The group lasso groups calibration trials, so neither form reads the session's cues.
     """
 

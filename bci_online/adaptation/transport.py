@@ -1,4 +1,13 @@
-"""Backward optimal transport of a session's features (BOTDA; Peterson et al. 2022)."""
+"""Backward optimal transport of a session's features (BOTDA; Peterson et al. 2022).
+
+With the session's trials V, (n, features), the calibration's S, (m, features), and costs C, (n, m),
+the plan G minimises
+
+    <G, C> + reg * sum(G log G) + eta * sum_jk ||G[rows of cue k, j]||
+
+under the masses of both sides; BOTDA-S has no last term. Trial i moves to `G[i] @ S / sum(G[i])`.
+Its support is `G[i] @ C[i] / sum(G[i])` (Peterson et al. 2025).
+"""
 
 from abc import ABC, abstractmethod
 

@@ -19,6 +19,9 @@ from drivers.errors import InputError
 class BagOfFeatures(Decoder):
     """One codebook for all channels, and one histogram for each.
 
+    With counts h, (channels x codewords,), class k scores `sum_j h_j log p_jk`, where p_jk is the
+    smoothed share of count j among that class's training trials.
+
     `bag_` holds the parameters in use: `bag`, or what the search found from the training trials.
     """
 

@@ -60,5 +60,8 @@ def mean_power(components: Windows) -> Array:
 
 
 def log_power(components: Windows) -> Array:
-    """Return the log-variance of band-passed components; finite even when they are flat."""
+    """Return the log-variance of band-passed components; finite even when they are flat.
+
+    It is `log(mean_t x_t^2)`, from (trials, bands, filters, samples) to (trials, bands x filters).
+    """
     return np.log(np.maximum(mean_power(components), 1e-30))

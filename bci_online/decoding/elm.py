@@ -64,7 +64,11 @@ def draw_hidden(n_features: int, n_nodes: int, rng: np.random.Generator) -> Hidd
 
 
 def solve(hidden: Hidden, features: Array, labels: Labels, *, ridge: float) -> Elm:
-    """Fit the output weights to one-hot targets, with every class weighing the same."""
+    """Fit the output weights to one-hot targets, with every class weighing the same.
+
+    With H the centred activations `sigmoid(X W + b)`, (trials, nodes), and T the targets, (trials,
+    classes), the output weights are `(H'H + ridge I)^-1 H'T`, or `pinv(H) T` with no ridge.
+    """
     counts = np.bincount(labels)
     weight = (counts.mean() / counts)[labels]
     activations = hidden.activations(features)

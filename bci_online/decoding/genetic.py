@@ -1,4 +1,16 @@
-"""The genetic search for a bag's transform, segment length, step and codebook size."""
+"""The genetic search for a bag's transform, segment length, step and codebook size.
+
+The genes, their ranges, the population, the two elites and the rates of crossover and mutation are
+those of "Parameter Selection in Bag of Features to Classify Imagined Speech on
+Electroencephalograms". The search departs from that paper in these ways:
+
+- It runs for each model, on inner folds of its training trials. The paper searched once, for the
+  mean error over all its people.
+- Parents win a tournament and cross at one point. The paper chose them by stochastic uniform
+  selection, and took weighted means of their genes.
+- The rate of mutation is for each gene, not for each candidate.
+- It stops when the best score has stalled, not the mean score.
+"""
 
 import logging
 from collections.abc import Callable, Iterable

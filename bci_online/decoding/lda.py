@@ -25,7 +25,11 @@ class Linear(NamedTuple):
 
 
 def fit_lda(features: Array, labels: Labels) -> Linear:
-    """Fit with Ledoit-Wolf shrinkage, and equal priors so that class counts tilt no decision."""
+    """Fit with Ledoit-Wolf shrinkage, and equal priors so that class counts tilt no decision.
+
+    For features (trials, features), class k scores `x' S^-1 m_k - m_k' S^-1 m_k / 2`, where m_k is
+    its mean and S the shrunk within-class covariance (Ledoit and Wolf 2004).
+    """
     n_classes = len(np.unique(labels))
     lda = LinearDiscriminantAnalysis(
         solver="lsqr", shrinkage="auto", priors=np.full(n_classes, 1 / n_classes)
