@@ -22,12 +22,12 @@ class Keys:
     def __init__(self, hear: Callable[[str], None], reads_pipe: Callable[[], bool]) -> None:
         self._hear, self._reads_pipe = hear, reads_pipe
         self._closed = threading.Event()
-        self._is_terminal = is_pipe = False
+        self.is_terminal = is_pipe = False
         with suppress(OSError, ValueError, AttributeError):  # there may be no standard input
             self._descriptor = sys.stdin.fileno()
-            self._is_terminal = os.isatty(self._descriptor)
+            self.is_terminal = os.isatty(self._descriptor)
             is_pipe = stat.S_ISFIFO(os.fstat(self._descriptor).st_mode)
-        self.can_hear = self._is_terminal or is_pipe
+        self.can_hear = self.is_terminal or is_pipe
         if self.can_hear:
             threading.Thread(target=self._listen, name="terminal keys", daemon=True).start()
 
@@ -37,10 +37,10 @@ class Keys:
     def _listen(self) -> None:
         pending = ""
         with suppress(OSError, EOFError):
-            while self._is_terminal and self._typed():  # typed before anything was asked
+            while self.is_terminal and self._typed():  # typed before anything was asked
                 pass
             while not self._closed.wait(_EVERY_S):
-                if self._is_terminal or self._reads_pipe():
+                if self.is_terminal or self._reads_pipe():
                     *lines, pending = (pending[-200:] + self._typed()).split("\n")
                     for line in lines:
                         self._hear(line.strip())
@@ -51,7 +51,7 @@ class Keys:
             import _winapi
             import msvcrt
 
-            if self._is_terminal:
+            if self.is_terminal:
                 return msvcrt.getwch().replace("\r", "\n") if msvcrt.kbhit() else ""
             is_ready = _winapi.PeekNamedPipe(msvcrt.get_osfhandle(self._descriptor), 0)[0]
         else:
@@ -59,7 +59,7 @@ class Keys:
 
             is_ready = select.select([self._descriptor], [], [], 0)[0]
             with suppress(OSError):  # the shell would suspend a background job that reads
-                if self._is_terminal and os.tcgetpgrp(self._descriptor) != os.getpgrp():
+                if self.is_terminal and os.tcgetpgrp(self._descriptor) != os.getpgrp():
                     return ""
         if not is_ready:
             return ""

@@ -41,16 +41,24 @@ def status_line(status: SessionStatus) -> str:
 
 def _flags(status: SessionStatus) -> list[str]:
     amplifier = status.amplifier
+    device = status.device if status.device and status.device.output else None
+    without = ", ".join(f"{name} ({reason})" for name, reason in status.electrodes.items())
     flags = {
-        "recording": status.recording,
+        "SIMULATED": status.simulated,
+        "recording": status.recording and status.connected,
         status.state: status.state in ("waiting", "paused"),
         "NO SIGNAL": not status.connected,
         "CMS OUT OF RANGE": amplifier and not amplifier.cms_in_range,
         "BATTERY LOW": amplifier and amplifier.battery_low,
         "DECODER STOPPED": status.decoder_failed,
+        "NO CUE WINDOW": status.cue_window == "closed",
+        f"without {without}": without,
+        "DEVICE ON": device and device.on is not None,
+        f"gate shut: {device and device.shut}": device and device.shut,
         f"gaps {status.gaps}": status.gaps,
         f"codes lost {status.codes_lost}": status.codes_lost,
     }
+    flags |= {f"ALARM: {text}": True for text in status.alarms[:1]}
     return [text for text, shown in flags.items() if shown]
 
 
@@ -64,7 +72,14 @@ class TerminalView:
     def __init__(self, *, why_no_window: str | None = None, wait_for_start: bool = False) -> None:
         self.beside_window = False
         self.reopen_window: Callable[[], None] | None = None
+        self._keys: Keys | None = None
         self._why_no_window, self._waits_for_start = why_no_window, wait_for_start
+
+    @property
+    def attended(self) -> bool:
+        """Whether an operator can answer here."""
+        keys = self._keys
+        return keys is not None and keys.can_hear and (keys.is_terminal or is_launched())
 
     def stand_in(self) -> "TerminalView":
         return TerminalView(wait_for_start=True)
@@ -98,7 +113,8 @@ class TerminalView:
             scribe.write(partial(self._draw, session.status()))
 
     def close(self) -> None:
-        self._keys.close()
+        if self._keys:
+            self._keys.close()
         warnings.showwarning = self._show_warning
         scribe.write(partial(self._draw, self._session.status()))
         scribe.write(self._live.stop, patience_s=_LAST_WORDS_S)
@@ -106,7 +122,7 @@ class TerminalView:
     def _question(self) -> str:
         if is_launched():
             return "The session waits for you. Go on from the launcher, or show the console."
-        if not self._keys.can_hear:
+        if not (self._keys and self._keys.can_hear):
             return "The session waits for the operator, and has no keyboard. Ctrl-C ends it."
         reopen = ", or c and Enter to open the console" if self.reopen_window else ""
         return f"The session waits for you. Press Enter to go on{reopen}. Ctrl-C ends it."

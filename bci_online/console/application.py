@@ -15,7 +15,9 @@ def start_application() -> QApplication:
 
     def hear(kind: QtMsgType, _: QMessageLogContext, text: str | None) -> None:
         complaints.append(" ".join((text or "").split()).rstrip("."))
-        if kind == QtMsgType.QtFatalMsg:
+        # On Windows a message box, which nobody may see, would come before the fatal message.
+        lacks_plugin = sys.platform == "win32" and "Qt platform plugin" in complaints[-1]
+        if kind == QtMsgType.QtFatalMsg or lacks_plugin:
             cause = next((each for each in complaints if "RUNTIME_DIR" not in each), "")
             print(
                 f"Error: Qt cannot open a window: {cause}. Check the display; on Linux, Qt "

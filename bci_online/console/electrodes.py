@@ -3,12 +3,22 @@
 import html
 import math
 from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from PyQt5.QtCore import QEvent, QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QHelpEvent, QPainter, QPaintEvent, QPen
-from PyQt5.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QToolTip, QWidget
+from PyQt5.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QColor, QCursor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent, QPen
+from PyQt5.QtWidgets import (
+    QHeaderView,
+    QMenu,
+    QPushButton,
+    QTableWidget,
+    QTableWidgetItem,
+    QToolTip,
+    QWidget,
+)
 
 from bci_online.console import style
 from bci_online.console.legend import Legend
@@ -31,19 +41,58 @@ LOOKS: dict[Verdict, Look] = {
     "sensor": Look("o", style.MUTED),
 }
 _UNJUDGED = Look("o", style.LINE)
+_OUT_OF_USE = Look("x", style.YELLOW)
 _CENTRE = int(Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip)
 
 
 class ElectrodePanel(style.Panel):
-    """The head map, with a count of each verdict and the names of the bad electrodes."""
+    """The head map, with a count of each verdict and the names of the bad electrodes.
 
-    def __init__(self, channels: tuple[str, ...]) -> None:
+    Those in `droppable` can be taken from the decoder and given back, through `send`.
+    """
+
+    def __init__(
+        self, channels: tuple[str, ...], droppable: tuple[str, ...], send: Callable[..., None]
+    ) -> None:
         self.head = HeadMap(channels)
         super().__init__("Electrodes", self.head)
-        self._channels = channels
+        self._channels, self._droppable, self._send = channels, droppable, send
         self.legend, self.summary = Legend(), style.Line("Measuring…", colour=style.MUTED)
-        self.body.addWidget(self.legend)
-        self.body.addWidget(self.summary)
+        self.without = style.Line(colour=style.YELLOW, bold=True)
+        self.menu, self.change = QMenu(self), QPushButton("Drop or restore…")
+        self.menu.setStyleSheet("QMenu { menu-scrollable: 1; }")
+        self.change.setProperty("small", True)
+        self.change.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.change.clicked.connect(lambda: self._offer(droppable))
+        self.head.clicked.connect(lambda name: self._offer([name]))
+        self.heading.addWidget(self.change)
+        for widget in (self.legend, self.summary, self.without):
+            self.body.addWidget(widget)
+        self.change.setVisible(bool(droppable))
+        self.without.hide()
+
+    def show_out_of_use(self, reasons: dict[str, str]) -> None:
+        if reasons != self.head.out_of_use:
+            self.head.out_of_use = reasons
+            self.head.update()
+            named = ", ".join(f"{name} ({reason})" for name, reason in reasons.items())
+            self.without.setText(f"Decoding without {named}")
+            self.without.setToolTip(f"<p>{html.escape(named)}</p>")
+            self.without.setVisible(bool(reasons))
+
+    def _offer(self, names: Sequence[str]) -> None:
+        out_of_use = self.head.out_of_use
+        self.menu.clear()
+        for name in sorted(
+            set(names) & set(self._droppable), key=lambda x: (x not in out_of_use, x)
+        ):
+            is_held_out = out_of_use.get(name) in ("dropped", "excluded")
+            verb, command = ("Restore", "restore") if is_held_out else ("Drop", "drop")
+            reason = f" ({out_of_use[name]})" if name in out_of_use else ""
+            text = f"{verb} {name.replace('&', '&&')}{reason}"
+            self.menu.addAction(text, partial(self._send, f"{command}_electrode", name))
+        if not self.menu.isEmpty():
+            self.menu.popup(QCursor.pos())
 
     def show_quality(self, quality: Quality | None) -> None:
         """None says that there is no present signal to judge."""
@@ -57,6 +106,8 @@ class ElectrodePanel(style.Panel):
             self.summary.say("No signal to judge", style.MUTED)
         elif bad := [self._channels[row] for row in quality.bad_rows()]:
             self.summary.say(f"▲ Check {', '.join(bad)}", style.YELLOW)
+        elif self.head.out_of_use:
+            self.summary.say("The others are good", style.MUTED)
         else:
             self.summary.say("✓ Every electrode is good", style.TEXT)
 
@@ -64,9 +115,12 @@ class ElectrodePanel(style.Panel):
 class HeadMap(QWidget):
     """The head from above, nose up. Channels with no known site stand in rows below it."""
 
+    clicked = pyqtSignal(str)
+
     def __init__(self, channels: tuple[str, ...]) -> None:
         super().__init__()
         self.quality: Quality | None = None
+        self.out_of_use: dict[str, str] = {}
         self._channels = channels
         self._sites = positions(channels) * (1, -1)
         self._placed = np.isfinite(self._sites[:, 0])
@@ -97,12 +151,15 @@ class HeadMap(QWidget):
             if self._placed.any():
                 _draw_head(painter, QPointF(*centre), radius)
             bad = self.quality.bad_rows() if self.quality else []
+            bad = bad + [row for row, name in enumerate(self._channels) if name in self.out_of_use]
             for row in sorted(range(len(sizes)), key=set(bad).__contains__):
                 self._draw_electrode(painter, row, sizes[row], is_bad=row in bad)
 
     def _draw_electrode(self, painter: QPainter, row: int, size: float, *, is_bad: bool) -> None:
         symbol, colour = LOOKS[self.quality.verdicts[row]] if self.quality else _UNJUDGED
         at, name = QPointF(*self._spots[row]), self._channels[row]
+        if name in self.out_of_use:
+            symbol, colour = _OUT_OF_USE
         draw_symbol(painter, at, symbol, max(size, 13) if is_bad else size, colour)
         font = painter.font()
         font.setPixelSize(11 if is_bad else int(np.clip(size * 1.25 / max(3, len(name)), 8, 13)))
@@ -118,9 +175,16 @@ class HeadMap(QWidget):
             painter.setPen(QColor("white"))
             painter.drawText(QRectF(at, at), _CENTRE, name)
 
+    def _nearest(self, point: QPoint) -> int:
+        return int(np.linalg.norm(self._spots - (point.x(), point.y()), axis=1).argmin())
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        if event:
+            self.clicked.emit(self._channels[self._nearest(event.pos())])
+
     def event(self, event: QEvent | None) -> bool:
         if isinstance(event, QHelpEvent) and self.quality:
-            row = int(np.linalg.norm(self._spots - (event.x(), event.y()), axis=1).argmin())
+            row = self._nearest(event.pos())
             cells = zip(COLUMNS, self.quality.cells(row, self._channels[row]), strict=True)
             text = "<br>".join(f"{column}: {html.escape(cell)}" for column, cell in cells)
             QToolTip.showText(event.globalPos(), f"<p>{text}</p>", self)

@@ -26,6 +26,7 @@ def describe(session: Session, *, waits_for_start: bool) -> Setup:
         assisted=config.feedback.mode == "assisted",
         features=engine.model.source.features if engine else None,
         labels=engine.model.source.labels if engine else None,
+        droppable=tuple(engine.model.plan.inputs) if engine and session.kind == "run" else (),
         cue_screen=config.display.screen if may_cue else None,
         stay_behind=may_cue and has_begun,
         give_way=("minimise" if fills_screen else "lower") if may_cue and waits_for_start else None,
@@ -65,7 +66,18 @@ class Feed:
             for decision in reversed(decisions)
         )
         marks = tuple(map(self._mark, reversed(events)))
-        return Update(session.status(), self._pieces(), marks, outcomes, notes)
+        sliding = session.engine.sliding if session.engine else None
+        latest = sliding.latest if sliding else None
+        return Update(
+            session.status(),
+            self._pieces(),
+            marks,
+            outcomes,
+            notes,
+            standing=session.standing,
+            evidence=dict(latest.values) if latest else {},
+            tally=dict(sliding.tally) if sliding else {},
+        )
 
     def close(self) -> None:
         self._reader.close()

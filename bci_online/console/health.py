@@ -39,7 +39,9 @@ class HealthBar(QWidget):
         status, info, kind = update.status, self._setup.info, self._setup.kind
         records = kind in ("run", "calibration")
         said: dict[str, Statement] = {}
-        if records:
+        if records and status.recording and not status.connected:
+            said["recording"] = ("Nothing to record", "idle")
+        elif records:
             said["recording"] = _either(status.recording, "Recording", "NOT RECORDING")
         else:
             said["recording"] = ("Nothing is recorded", "idle")
@@ -53,6 +55,8 @@ class HealthBar(QWidget):
             said |= {"cms": ("CMS unknown", "idle"), "battery": ("Battery unknown", "idle")}
         lost = f"Gaps: {status.gaps}, {status.samples_lost / info.rate_hz:.1f} s lost"
         said["gaps"] = _either(not (status.gaps or status.samples_lost), "No gaps", lost, "warning")
+        if not status.connected and said["gaps"][1] == "good":
+            said["gaps"] = ("Gap under way", "idle")
         if records:
             lost = f"Codes lost: {status.codes_lost}"
             said["codes"] = (lost, "warning" if status.codes_lost else "idle")

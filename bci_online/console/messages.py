@@ -4,7 +4,7 @@ The session pickles a `Setup` and then `Update`s into the console's standard inp
 answers with one JSON list a line: a `Reply` and its arguments.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -42,6 +42,7 @@ class Setup:
     assisted: bool = False
     features: NDArray[np.float64] | None = None  # (calibration trials, features), with a decoder
     labels: NDArray[np.integer] | None = None
+    droppable: tuple[str, ...] = ()  # the electrodes that the operator can take from the decoder
     cue_screen: int | None = None  # the participant's screen, which the console avoids
     stay_behind: bool = False  # cues are already showing, perhaps on the same screen
     give_way: Literal["minimise", "lower"] | None = None  # at Start, if it shares their screen
@@ -84,3 +85,6 @@ class Update:
     marks: tuple[Mark, ...] = ()
     outcomes: tuple[Outcome, ...] = ()
     notes: tuple[Note, ...] = ()
+    standing: tuple[str, ...] = ()  # the warnings that hold for the whole session
+    evidence: dict[str, float] = field(default_factory=dict)  # by class, from 0 to 1
+    tally: dict[str, int] = field(default_factory=dict)  # hits, misses and time-outs

@@ -14,10 +14,11 @@ YELLOW, VERMILION, BLUE = "#f0e442", "#d55e00", "#0072b2"
 _CLASS_COLOURS = (SKY, ORANGE, GREEN, PURPLE, YELLOW, VERMILION, TEXT)
 _CLASS_SYMBOLS = ("o", "s", "t1", "d", "star", "t", "p", "+")  # pyqtgraph's names
 
-Level = Literal["idle", "good", "warning", "alarm"]
+Level = Literal["idle", "good", "notice", "warning", "alarm"]
 _LEVELS = {  # sign, text colour, background
     "idle": ("", MUTED, PANEL),
     "good": ("✓ ", TEXT, PANEL),
+    "notice": ("", "black", SKY),
     "warning": ("▲ ", "black", YELLOW),
     "alarm": ("✗ ", "white", "#b34700"),
 }
@@ -29,6 +30,8 @@ QPushButton {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 5p
     padding: 7px 14px; }}
 QPushButton:hover, QPushButton:focus {{ border-color: {SKY}; }}
 QPushButton[primary=true] {{ background: {BLUE}; font-weight: bold; }}
+QPushButton[small=true] {{ padding: 2px 9px; }}
+QPushButton::menu-indicator {{ width: 0; }}
 QPushButton:disabled {{ background: {PANEL}; color: #66717f; }}
 QCheckBox::indicator:unchecked {{ background: {RAISED}; border: 1px solid {MUTED}; }}
 QProgressBar {{ background: {RAISED}; border: none; border-radius: 3px; max-height: 7px; }}

@@ -19,6 +19,9 @@ class Terminal(View, Protocol):
     beside_window: bool  # then it leaves the start, and the electrodes, to the window
     reopen_window: Callable[[], None] | None
 
+    @property
+    def attended(self) -> bool: ...
+
     def stand_in(self) -> View:
         """Return a view that can take over a session, and starts nothing by itself."""
 
@@ -31,6 +34,12 @@ class ConsoleView:
         self.fallback = terminal.stand_in()
         self._terminal = terminal
         self._waits_for_start = wait_for_start
+        self._is_wanted = self._was_closed = False
+
+    @property
+    def attended(self) -> bool:
+        """Whether an operator can answer. A window that they closed opens again for that."""
+        return self.process is not None or self._was_closed or self._terminal.attended
 
     def open(self, session: Session) -> None:
         self._reopenings = 0

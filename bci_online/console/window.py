@@ -12,32 +12,28 @@ from PyQt5.QtWidgets import (
     QComboBox,
     QGridLayout,
     QHBoxLayout,
+    QLineEdit,
     QMessageBox,
     QPlainTextEdit,
-    QProgressBar,
-    QPushButton,
     QShortcut,
     QVBoxLayout,
     QWidget,
 )
 
 from bci_online.console import style
+from bci_online.console.alarms import AlarmBanner
 from bci_online.console.decisions import AccuracyPanel, CuePanel, DecisionPanel
 from bci_online.console.electrodes import ElectrodePanel, ElectrodeTable
+from bci_online.console.evidence import EvidencePanel
 from bci_online.console.feature_plane import FeaturePanel
+from bci_online.console.header import Header
 from bci_online.console.health import HealthBar
-from bci_online.console.messages import Reply, Setup, Update
+from bci_online.console.messages import Setup, Update
 from bci_online.console.recent_signal import RecentSignal
+from bci_online.console.screens import screen_beside
 from bci_online.console.traces import TracePanel
 from bci_online.session.status import SessionStatus, State
 
-_TITLES = {"run": "Session", "replay": "Replay", "calibration": "Calibration", "monitor": "Monitor"}
-_STATES: dict[State, tuple[str, style.Level, str]] = {  # the chip, and the main button
-    "waiting": ("Waiting for Start", "warning", "Start"),
-    "running": ("Running", "good", "Pause"),
-    "paused": ("Paused", "warning", "Resume"),
-    "ended": ("Ended", "idle", "Pause"),
-}
 _QUALITY_EVERY_S = 0.5
 _SILENCE_MS = 3000
 
@@ -45,16 +41,25 @@ _SILENCE_MS = 3000
 class ConsoleWindow(QWidget):
     """Shows the updates that it is given, and passes the operator's commands to `send`."""
 
-    def __init__(self, setup: Setup, send: Callable[[Reply], None]) -> None:
+    def __init__(self, setup: Setup, send: Callable[..., None]) -> None:
         super().__init__()
         self._setup, self._send = setup, send
         self._is_live = setup.kind in ("run", "calibration")
-        self._state: State | None = None
+        self._status: SessionStatus | None = None
         self._shares_cue_screen = False
         self._judged_s, self._judged_end = 0.0, 0
         self._signal = RecentSignal(setup.info)
         self.signal_panel = TracePanel(self._signal)
-        self.health = HealthBar(setup)
+        self.health, self.header, self.banner = HealthBar(setup), Header(setup), AlarmBanner()
+        self.setWindowTitle(f"bci-online console - {self.header.title.text()}")
+        self.state, self.go, self.stop = self.header.state, self.header.go, self.header.stop
+        self.go.clicked.connect(lambda: send("pause" if self._state == "running" else "resume"))
+        self.stop.clicked.connect(self._ask_to_stop)
+        self.evidence = EvidencePanel(setup.classes, partial(send, "set_threshold"))
+        self.note = QLineEdit()
+        self.note.setPlaceholderText("Click here to type a note for the report; Enter keeps it")
+        self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.note.returnPressed.connect(self._keep_note)
         self.log = QPlainTextEdit()
         self.log.setReadOnly(True)
         self.log.setMaximumBlockCount(200)
@@ -73,24 +78,32 @@ class ConsoleWindow(QWidget):
 
         left = QVBoxLayout()
         left.addWidget(self.signal_panel, 1)
+        left.addWidget(self.evidence)
         left.addWidget(self.log)
+        left.addWidget(self.note)
         middle = QHBoxLayout()
         middle.addLayout(left, 11)
         middle.addLayout(self._panels(), 10)
         page = QVBoxLayout(self)
         page.setContentsMargins(10, 8, 10, 8)
-        page.addLayout(self._header())
+        page.addWidget(self.header)
+        page.addWidget(self.banner)
         page.addLayout(middle, 1)
         page.addWidget(self.health)
+        self.note.setVisible(self._is_live)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)  # or else the note would take Space
+        self.setFocus()
         self._bind_keys()
+
+    @property
+    def _state(self) -> State | None:
+        return self._status.state if self._status else None
 
     def place(self) -> None:
         """Fill a screen, if possible not the participant's."""
-        screens = QApplication.screens()
-        free = [each for n, each in enumerate(screens) if n != self._setup.cue_screen]
-        self.setGeometry((free or screens)[0].availableGeometry())
-        self._shares_cue_screen = not free
-        stays_behind = self._setup.stay_behind and not free
+        screen, self._shares_cue_screen = screen_beside(self._setup.cue_screen)
+        self.setGeometry(screen.availableGeometry())
+        stays_behind = self._setup.stay_behind and self._shares_cue_screen
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating, stays_behind)
         self.showMaximized()
         if stays_behind:
@@ -101,7 +114,11 @@ class ConsoleWindow(QWidget):
         for piece in update.pieces:
             self._signal.add(piece)
         self.signal_panel.traces.marks += update.marks
-        self._show_progress(update.status)
+        self.header.show_status(update.status)
+        self.banner.take(update)
+        self.evidence.take(update)
+        self.electrodes.show_out_of_use(update.status.electrodes)
+        self._follow(update.status)
         self._judge(update.status)
         self.health.take(update)
         if self.cue:
@@ -124,42 +141,9 @@ class ConsoleWindow(QWidget):
             event.ignore()
             self.question.open()
 
-    def _header(self) -> QHBoxLayout:
-        setup, info = self._setup, self._setup.info
-        title = _TITLES[setup.kind] + (f": {setup.participant}" if setup.participant else "")
-        self.setWindowTitle(f"bci-online console - {title}")
-        self.title = style.Line(title, size=18, bold=True)
-        source = f"{info.name}, {len(info.channels)} channels at {info.rate_hz:g} Hz"
-        self.state, self.position, self._bar = style.Chip(), style.Line(), QProgressBar()
-        self._bar.setTextVisible(False)
-        self.go, self.stop = QPushButton("Start (Space)"), QPushButton("Stop (Esc)")
-        self.go.setProperty("primary", True)
-        self.go.clicked.connect(
-            lambda: self._send("pause" if self._state == "running" else "resume")
-        )
-        self.stop.clicked.connect(self._ask_to_stop)
-        header = QHBoxLayout()
-        header.setSpacing(12)
-        for upper, lower, stretch in (
-            (self.title, style.Line(source, colour=style.MUTED), 3),
-            (self.position, self._bar, 2),
-        ):
-            column = QVBoxLayout()
-            column.setSpacing(0)
-            column.addWidget(upper)
-            column.addWidget(lower)
-            header.addLayout(column, stretch)
-        for widget in (self.state, self.go, self.stop):
-            widget.setMinimumWidth(150)
-            widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-            header.addWidget(widget, alignment=Qt.AlignmentFlag.AlignVCenter)
-        if setup.kind == "monitor":
-            self.go.hide()
-        return header
-
     def _panels(self) -> QGridLayout:
         setup, grid = self._setup, QGridLayout()
-        self.electrodes = ElectrodePanel(setup.info.channels)
+        self.electrodes = ElectrodePanel(setup.info.channels, setup.droppable, self._send)
         self.cue: CuePanel | None = None
         self.accuracy: AccuracyPanel | None = None
         self.features: FeaturePanel | None = None
@@ -203,6 +187,8 @@ class ConsoleWindow(QWidget):
 
     def _report_silence(self) -> None:
         self.state.say("NO NEWS FROM THE SESSION", "alarm")
+        for chip in self.health.chips.values():
+            chip.say("Unknown", "idle")
 
     def _ask_to_stop(self) -> None:
         """A device must not go on moving while the question is open."""
@@ -213,8 +199,15 @@ class ConsoleWindow(QWidget):
             self._send("pause")
         self.question.open()
 
+    def _keep_note(self) -> None:
+        if text := self.note.text().strip():
+            self._send("add_note", text)
+        self.note.clear()
+        self.setFocus()
+
     def _answered(self, button: object) -> None:
         if button is self.confirm:
+            self._keep_note()
             self._send("stop")
 
     def _uncover_cues(self) -> None:
@@ -224,24 +217,19 @@ class ConsoleWindow(QWidget):
         elif self._shares_cue_screen and self._setup.give_way == "lower":
             self.lower()
 
-    def _show_progress(self, status: SessionStatus) -> None:
-        if status.state == "running" and self._state != "running":
+    def _follow(self, status: SessionStatus) -> None:
+        """Make way for the cues when they run, and come forward when the operator is needed."""
+        before, self._status = self._status, status
+        if status.state == "running" and not (before and before.state == "running"):
             self._uncover_cues()
-        self._state = status.state
-        text, level, action = _STATES[status.state]
-        self.state.say(text, level)
-        self.go.setText(f"{action} (Space)")
-        parts = [_clock(status.position_s)]
-        if status.duration_s:
-            parts[0] += f" of {_clock(status.duration_s)}"
-        if self.cue:
-            planned = f" of {status.trials_planned}" if status.trials_planned else ""
-            parts.append(f"trial {status.trials}{planned}")
-        self.position.setText(", ".join(parts))
-        done = status.position_s if status.duration_s else status.trials
-        total = status.duration_s or status.trials_planned
-        self._bar.setVisible(bool(total))
-        self._bar.setValue(min(100, round(100 * done / total)) if total else 0)
+        troubles = _troubles(status)
+        if troubles > (_troubles(before) if before else 0):
+            # Cues that fill the only screen show the alarm themselves.
+            is_covered = self._shares_cue_screen and self._setup.give_way == "minimise"
+            if not is_covered or status.cue_window == "closed":
+                self.showMaximized()
+                self.raise_()
+            QApplication.alert(self)
 
     def _judge(self, status: SessionStatus) -> None:
         is_new = self._signal.end != self._judged_end or not status.connected
@@ -262,5 +250,5 @@ def _step(box: QComboBox, by: int) -> None:
     box.setCurrentIndex(min(max(box.currentIndex() + by, 0), box.count() - 1))
 
 
-def _clock(seconds: float) -> str:
-    return "{}:{:02}".format(*divmod(int(seconds), 60))
+def _troubles(status: SessionStatus) -> int:
+    return len(status.alarms) + (not status.connected) + (status.cue_window == "closed")

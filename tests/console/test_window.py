@@ -1,11 +1,12 @@
 import queue
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QImage
+from PyQt5.QtCore import QEvent, QPointF, QRect, Qt
+from PyQt5.QtGui import QGuiApplication, QImage, QMouseEvent
 from PyQt5.QtWidgets import QLabel
 
 from bci_online import replay
@@ -13,6 +14,7 @@ from bci_online.console.feature_plane import plane_axes
 from bci_online.console.feed import Feed, describe
 from bci_online.console.messages import Mark, Outcome, Piece, Setup, Update
 from bci_online.console.recent_signal import RecentSignal
+from bci_online.console.screens import screen_beside
 from bci_online.console.window import ConsoleWindow
 from bci_online.session.journal import Note
 from bci_online.session.status import SessionStatus
@@ -59,7 +61,7 @@ def show(qtbot, setup, send):
 def live(qtbot, sent, **changes):
     features = np.random.default_rng(0).normal(size=(20, 4))
     setup = Setup("run", INFO, "", ("left", "right"), features=features, labels=np.arange(20) % 2)
-    return show(qtbot, replace(setup, **changes), sent.append)
+    return show(qtbot, replace(setup, **changes), lambda *words: sent.extend(words))
 
 
 class QueueView:
@@ -164,14 +166,97 @@ def test_each_fault_raises_its_own_chip_and_no_other(qtbot, fault, chip):
     assert [name for name in chips if chips[name].level in ("warning", "alarm")] == [chip]
 
 
-@pytest.mark.parametrize(("cue_screen", "is_shared"), [(0, True), (1, False)])
-def test_from_start_on_the_console_does_not_cover_the_cues(qtbot, cue_screen, is_shared):
-    window = live(qtbot, [], cue_screen=cue_screen, give_way="minimise")
+class Screen:
+    def __init__(self, x):
+        self.geometry = self.availableGeometry = lambda: QRect(x, 0, 900, 700)
+
+
+@pytest.mark.parametrize(
+    ("lefts", "cue_screen", "console_left"),
+    [([900, 0], 0, 900), ([900, 0], 1, 0), ([0, 900, -900], 0, -900), ([0, 900], 5, 900)],
+)
+def test_the_console_avoids_the_cues_by_where_their_screen_is(
+    qapp, monkeypatch, lefts, cue_screen, console_left
+):
+    monkeypatch.setattr(QGuiApplication, "screens", lambda: [Screen(x) for x in lefts])
+    screen, is_shared = screen_beside(cue_screen)
+    assert (screen.geometry().x(), is_shared) == (console_left, False)
+
+
+@pytest.mark.parametrize(("lefts", "is_shared"), [([0], True), ([0, 0], True), ([0, 900], False)])
+def test_from_start_on_the_console_does_not_cover_the_cues(qtbot, monkeypatch, lefts, is_shared):
+    monkeypatch.setattr(QGuiApplication, "screens", lambda: [Screen(x) for x in lefts])
+    window = live(qtbot, [], cue_screen=0, give_way="minimise")
     window.place()
     window.take(Update(replace(WELL, state="waiting")))
     assert not window.isMinimized()
     window.take(Update(WELL))
     assert window.isMinimized() == is_shared
+    window.take(Update(replace(WELL, state="paused", cue_window="closed")))
+    assert not window.isMinimized()
+    assert "Reopen the cues" in window.go.text()
+
+
+def test_an_alarm_brings_a_hidden_console_forward_and_nothing_looks_good_beside_it(qtbot):
+    window = live(qtbot, [])
+    window.take(Update(WELL, standing=("The model is P01's.",)))
+    window.showMinimized()
+    lost = replace(WELL, connected=False, alarms=("The amplifier is lost.",))
+    window.take(Update(lost, standing=("The model is P01's.",)))
+    assert not window.isMinimized()
+    assert "amplifier is lost" in window.banner.alarms.text()
+    assert "P01's" in window.banner.warnings.text()
+    assert (window.state.level, window.health.chips["recording"].level) == ("alarm", "idle")
+    window.take(Update(WELL))
+    assert not window.banner.isVisible()
+
+
+def test_stop_pauses_before_it_asks(qtbot):
+    sent = []
+    window = live(qtbot, sent)
+    window.take(Update(WELL))
+    qtbot.keyClick(window, Qt.Key_Escape)
+    assert (sent, window.question.isVisible()) == (["pause"], True)
+
+
+def test_an_electrode_is_dropped_and_restored(qtbot):
+    sent = []
+    window = live(qtbot, sent, droppable=("C3", "C4"))
+    panel = window.electrodes
+    window.take(Update(replace(WELL, electrodes={"C4": "dropped"})))
+    assert panel.without.text() == "Decoding without C4 (dropped)"
+    panel.change.click()
+    for action in panel.menu.actions():
+        action.trigger()
+    panel.menu.close()
+    assert sent == ["restore_electrode", "C4", "drop_electrode", "C3"]
+
+
+def test_a_threshold_moves_by_a_drag_but_not_by_a_click(qtbot):
+    sent = []
+    window = live(qtbot, sent)
+    window.take(Update(replace(WELL, thresholds={"left": 0.7}), evidence={"left": 0.4}))
+    meter = window.evidence.meters["left"]
+    qtbot.mouseClick(meter, Qt.LeftButton)
+    assert (sent, meter.value) == ([], 0.4)
+    for share in (0.8, 0.1):
+        at = QPointF(share * meter.width(), 5)
+        drag = QMouseEvent(QEvent.MouseMove, at, Qt.NoButton, Qt.LeftButton, Qt.NoModifier)
+        QGuiApplication.sendEvent(meter, drag)
+        qtbot.mouseRelease(meter, Qt.LeftButton)
+    assert sent == ["set_threshold", "left", 0.8, "set_threshold", "left", 0.51]
+
+
+def test_the_gate_a_simulation_and_a_note(qtbot):
+    sent = []
+    window = live(qtbot, sent)
+    assert not window.header.simulated.isVisible()
+    device = SimpleNamespace(output="serial", on=None, shut="stale", sent=0, withheld=1)
+    window.take(Update(replace(WELL, device=device, simulated=True)))
+    assert window.header.simulated.isVisible()
+    assert "Gate shut: stale" in window.header.device.text()
+    qtbot.keyClicks(window.note, "Tired today\r")
+    assert sent == ["add_note", "Tired today"]
 
 
 def test_cms_and_battery_are_not_called_good_without_a_signal(qtbot):
