@@ -107,7 +107,7 @@ class TerminalView:
     def update(self, session: Session) -> None:
         is_held = session.state in ("waiting", "paused") and not self.beside_window
         if is_held and not self._has_asked:
-            log.warning("%s", self._question())
+            log.log(logging.INFO if is_launched() else logging.WARNING, "%s", self._question())
         self._has_asked = is_held
         if not scribe.is_busy:
             scribe.write(partial(self._draw, session.status()))

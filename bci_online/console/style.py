@@ -36,7 +36,19 @@ QPushButton:disabled {{ background: {PANEL}; color: #66717f; }}
 QCheckBox::indicator:unchecked {{ background: {RAISED}; border: 1px solid {MUTED}; }}
 QProgressBar {{ background: {RAISED}; border: none; border-radius: 3px; max-height: 7px; }}
 QProgressBar::chunk {{ background: {SKY}; border-radius: 3px; }}
-QPlainTextEdit, QTableWidget {{ background: {PANEL}; border: none; }}
+QPlainTextEdit, QTableWidget, QTreeWidget, QListWidget {{ background: {PANEL}; border: none;
+    outline: 0; }}
+QTreeWidget::item, QListWidget::item {{ padding: 6px 8px; }}
+QTreeWidget::item:selected {{ background: {LINE}; }}
+QListWidget::item:selected {{ background: {BLUE}; color: white; border-radius: 4px; }}
+QLineEdit {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 5px; }}
+QLineEdit:focus {{ border-color: {SKY}; }}
+QComboBox, QSpinBox {{ min-height: 22px; }}
+QTabWidget::pane {{ border: none; border-top: 1px solid {LINE}; }}
+QTabBar::tab {{ color: {MUTED}; padding: 8px 16px; border-bottom: 2px solid transparent; }}
+QTabBar::tab:selected {{ color: {TEXT}; border-color: {SKY}; }}
+QMenu::item {{ padding: 6px 18px; }}
+QMenu::item:selected {{ background: {BLUE}; }}
 QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: none; padding: 3px; }}
 """
 
@@ -120,7 +132,8 @@ class Panel(QFrame):
     def __init__(self, title: str, content: QWidget | None = None) -> None:
         super().__init__()
         self.heading = QHBoxLayout()
-        self.heading.addWidget(Line(title, colour=MUTED, bold=True))
+        self.title = Line(title, colour=MUTED, bold=True)
+        self.heading.addWidget(self.title)
         self.heading.addStretch()
         self.body = QVBoxLayout(self)
         self.body.setContentsMargins(10, 8, 10, 8)

@@ -5,7 +5,7 @@ from drivers.errors import InputError
 
 
 def command(config: options.ConfigOption = None, overrides: options.SetOption = None) -> None:
-    """Open a window from which to calibrate, run, replay and open reports."""
+    """Open the launcher: set up the lab, and run each participant's visits from a window."""
     import signal
 
     from bci_online.config.load import load_config

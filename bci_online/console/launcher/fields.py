@@ -1,115 +1,142 @@
-"""The launcher's compound fields."""
+"""The launcher's small widgets, and an editor for any config key."""
 
-from collections.abc import Iterable
+import html
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any, get_args, get_origin
 
+from pydantic.fields import FieldInfo
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QWheelEvent
 from PyQt5.QtWidgets import (
     QCheckBox,
     QComboBox,
     QFileDialog,
     QHBoxLayout,
+    QLabel,
     QLineEdit,
     QPushButton,
-    QSpinBox,
-    QStackedWidget,
-    QVBoxLayout,
     QWidget,
 )
 
-from bci_online.console.style import MUTED, Line
-from drivers.biosemi.caps import CAPS
-from drivers.source_settings import SourceSettings
-
-_RATES_HZ = (256, 512, 1024, 2048, 4096, 8192, 16384)
+from bci_online.console.style import MUTED
+from drivers.settings import choices
 
 
-def row(*widgets: QWidget, stretch: int = 0, into: QWidget | None = None) -> QWidget:
-    """Put widgets side by side; the one at the index `stretch` takes the spare room."""
-    holder = into or QWidget()
+def button(text: str, action: Callable[[], object], *, primary: bool = False) -> QPushButton:
+    made = QPushButton(text)
+    made.setAutoDefault(False)
+    made.setProperty("primary", primary)
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def row(*widgets: QWidget | None, stretch: int = -1) -> QWidget:
+    """Put widgets side by side. The spare room goes to a None, or to the index `stretch`."""
+    holder = QWidget()
     layout = QHBoxLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     for place, widget in enumerate(widgets):
-        layout.addWidget(widget, int(place == stretch))
+        if widget is None:
+            layout.addStretch(1)
+        else:
+            layout.addWidget(widget, int(place == stretch))
     return holder
 
 
-class Chooser(QWidget):
-    """A list of names or files, and a button for any other file."""
+def paragraph(text: str = "", colour: str = MUTED) -> QLabel:
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setText(text)
+    label.setWordWrap(True)
+    label.setStyleSheet(f"color: {colour};")
+    return label
 
-    def __init__(self, file_filter: str) -> None:
+
+def plain_tip(text: str) -> str:
+    return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>"
+
+
+class Choice(QComboBox):
+    """Calls `chosen` with the value when the operator picks one, and never for the wheel."""
+
+    def __init__(self, chosen: Callable[[Any], object]) -> None:
         super().__init__()
-        self.box, self.browse = QComboBox(), QPushButton("Other…")
-        self.box.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLength)
-        self.browse.clicked.connect(lambda: self._ask(file_filter))
-        row(self.box, self.browse, into=self)
+        self.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLength)
+        self.setMinimumContentsLength(12)
+        self.activated.connect(lambda index: chosen(self.itemData(index)))
 
-    @property
-    def value(self) -> str | None:
-        return self.box.currentData()
+    def offer(self, texts: Mapping[Any, str], current: object) -> "Choice":
+        self.clear()
+        texts = dict(texts) | ({} if current in texts else {current: str(current)})
+        for value, text in texts.items():
+            self.addItem(text, value)
+        self.setCurrentIndex(list(texts).index(current))
+        return self
 
-    def offer(self, values: Iterable[str | Path]) -> None:
-        self.box.clear()
-        for value in values:
-            self.box.addItem(Path(value).name, str(value))
-        self.box.setCurrentIndex(0)
-
-    def choose(self, value: str | Path) -> None:
-        if self.box.findData(str(value)) < 0:
-            self.box.addItem(str(value), str(value))
-        self.box.setCurrentIndex(self.box.findData(str(value)))
-
-    def _ask(self, file_filter: str) -> None:
-        if name := QFileDialog.getOpenFileName(self, "Choose a file", "", file_filter)[0]:
-            self.choose(Path(name))
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event:
+            event.ignore()
 
 
-class SourceField(QWidget):
-    """Where the signal comes from."""
+def folder_field(path: Path, changed: Callable[[Path], object]) -> QWidget:
+    line = QLineEdit(str(path))
+    # An absolute path replaces the home folder.
+    line.textChanged.connect(lambda text: changed(Path.home() / text.strip().removeprefix("~/")))
 
-    def __init__(self) -> None:
-        super().__init__()
-        usual = SourceSettings()
-        self.kind = QComboBox()
-        self.kind.addItem("As in the preset or the model", None)
-        self.kind.addItem("BioSemi ActiView", "actiview")
-        self.kind.addItem("LSL stream", "lsl")
-        self.host, self.port = QLineEdit(usual.host), QSpinBox()
-        self.port.setRange(1, 65535)
-        self.port.setValue(usual.port)
-        self.port.setPrefix("port ")
-        self.cap, self.rate = QComboBox(), QComboBox()
-        self.cap.addItems(CAPS)
-        self.cap.setCurrentText(str(usual.channels))
-        for rate_hz in _RATES_HZ:
-            self.rate.addItem(f"{rate_hz} Hz", rate_hz)
-        self.rate.setCurrentIndex(self.rate.findData(round(usual.rate)))
-        self.exg, self.sensors = QCheckBox("EXG"), QCheckBox("Sensors")
-        self.stream = QLineEdit()
-        self.stream.setPlaceholderText("The stream's name; empty takes the only EEG stream")
-        details = QStackedWidget()
-        details.addWidget(Line("Choose ActiView or LSL to give the details here.", colour=MUTED))
-        details.addWidget(row(self.host, self.port, self.cap, self.rate, self.exg, self.sensors))
-        details.addWidget(self.stream)
-        details.setFixedHeight(self.kind.sizeHint().height())
-        self.kind.currentIndexChanged.connect(details.setCurrentIndex)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.kind)
-        layout.addWidget(details)
+    def ask() -> None:
+        if name := QFileDialog.getExistingDirectory(line, "Choose a folder", line.text()):
+            line.setText(str(Path(name)))
 
-    def settings(self) -> dict[str, object]:
-        """Return the config keys that the choice sets."""
-        kind = self.kind.currentData()
-        if kind is None:
-            return {}
-        if kind == "lsl":
-            return {"source.kind": kind, "source.name": self.stream.text().strip()}
-        return {
-            "source.kind": kind,
-            "source.host": self.host.text().strip(),
-            "source.port": self.port.value(),
-            "source.channels": self.cap.currentText(),
-            "source.rate": self.rate.currentData(),
-            "source.exg": self.exg.isChecked(),
-            "source.sensors": self.sensors.isChecked(),
-        }
+    return row(line, button("Choose…", ask), stretch=0)
+
+
+def editor(
+    field: FieldInfo, value: Any, changed: Callable[[Any], object], offers: Mapping[str, str]
+) -> QWidget:
+    """Return the widget that suits a key's type. Emptying one reports None, the default."""
+    if field.annotation is bool:
+        box = QCheckBox()
+        box.setChecked(bool(value))
+        box.toggled.connect(changed)
+        return box
+    if allowed := choices(field.annotation):
+        return Choice(changed).offer({each: str(each) for each in allowed}, value)
+    widget: QWidget
+    if offers:
+        widget = typed = Choice(lambda _: None)
+        typed.setEditable(True)
+        for place, (text, about) in enumerate(offers.items()):
+            typed.addItem(text)
+            typed.setItemData(place, plain_tip(about or text), Qt.ItemDataRole.ToolTipRole)
+        line = typed.lineEdit()
+        assert line
+    else:
+        widget = line = QLineEdit()
+    line.setText(as_text(value))
+    line.setCursorPosition(0)
+    line.setPlaceholderText(as_text(None if field.is_required() else field.default) or "none")
+    line.textChanged.connect(lambda text: changed(from_text(text, field.annotation)))
+    return widget
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ", ".join(map(as_text, value))
+    return "" if value is None else str(value).removesuffix(".0" * isinstance(value, float))
+
+
+def from_text(text: str, annotation: Any = None) -> Any:
+    """Read what was typed. The config's own validation then says what is wrong with it."""
+    if not (text := text.strip()):
+        return None
+    kinds = {get_origin(each) or each for each in (annotation, *get_args(annotation))}
+    is_list = annotation is None or bool(kinds & {tuple, list})
+    if is_list and ("," in text or get_origin(annotation) in (tuple, list)):
+        return [from_text(each, object) for each in text.split(",") if each.strip()]
+    if str not in kinds:
+        for number in (int, float):
+            with suppress(ValueError):
+                return number(text)
+    return text
