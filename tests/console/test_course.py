@@ -1,0 +1,115 @@
+"""Three visits through the real launcher, console and cue window, on one small screen."""
+
+import json
+import shutil
+import sys
+from importlib.util import find_spec
+
+import psutil
+import pytest
+
+from bci_online.storage.session_folder import SessionFolder
+from tests.console.desktop import Desktop
+from tests.signals import wait_for
+
+pytestmark = pytest.mark.skipif(
+    sys.platform != "linux"
+    or not (all(map(shutil.which, ("Xvfb", "openbox", "xdotool"))) and find_spec("psychopy")),
+    reason="a real pointer needs Linux with Xvfb, openbox, xdotool and PsychoPy",
+)
+
+TRIALS = 10
+BRISK = ("--set=protocol.time_scale=0.05", "--set=source.task_s=2.5")
+START = 232  # pixels from the console's right edge
+
+
+@pytest.fixture
+def desktop(tmp_path):
+    desktop = Desktop(tmp_path)
+    yield desktop
+    desktop.close()
+
+
+def press_start(desktop, folder):
+    """The console makes way once the cues run."""
+    desktop.find("Go on")
+    desktop.click_in_console(from_right=START)
+    desktop.find("Pause")
+    assert "console" not in desktop.do("getactivewindow", "getwindowname")
+    return SessionFolder(max(folder.glob("*-session")))
+
+
+@pytest.mark.timeout(900)
+def test_three_visits_with_a_real_pointer_on_one_screen(desktop, tmp_path):
+    folder = tmp_path / "bci-online-data" / "P02"
+    desktop.open_launcher()
+    desktop.click("Set up this computer")
+    desktop.click("item A simulated")
+    desktop.click("tab Task")
+    desktop.click("trials")
+    desktop.do("key", "ctrl+a", "type", TRIALS)
+    desktop.click("Save")
+    desktop.find("Who is here today?")
+    desktop.close_launcher()
+
+    desktop.open_launcher(*BRISK)
+    desktop.clicks = 0
+    desktop.click("New code")
+    desktop.do("type", "P02")
+    desktop.click("Add")
+    desktop.click("Start the first visit")
+    first = press_start(desktop, folder)
+    wait_for(first.trials)
+    assert desktop.clicks <= 5
+    desktop.click("Update the model")
+    desktop.find("Start visit 2")
+    desktop.close_launcher()
+
+    desktop.open_launcher(*BRISK)
+    desktop.click("New code")
+    desktop.do("type", "p02\n")
+    desktop.click("Start visit 2")
+    second = press_start(desktop, folder)
+    wait_for(lambda: len(second.trials()) >= 3)
+    launcher = psutil.Process(desktop.launcher.pid)
+    for process in (*launcher.children(recursive=True), launcher):  # as in a power cut
+        process.kill()
+    desktop.launcher.wait()
+
+    desktop.open_launcher(*BRISK)
+    desktop.click("item P02")
+    desktop.click("Resume visit 2")
+    press_start(desktop, folder)
+    desktop.find("Update the model")
+    desktop.close_launcher()
+
+    desktop.open_launcher(*BRISK)
+    desktop.click("item P02")
+    desktop.click("Start visit 3")
+    third = press_start(desktop, folder)
+    desktop.click("Progress report")
+    wait_for((folder / "progress.html").exists)
+    desktop.click("Export to BIDS")
+    desktop.find("✓ Exporting P02 to BIDS: done")
+
+    assert [path.name for path in folder.parent.iterdir()] == ["P02"]
+    for visit in (first, second, third):
+        assert [row.trial for row in visit.trials()] == list(range(1, TRIALS + 1))
+    assert [visit.n_parts for visit in (first, second, third)] == [1, 2, 1]
+    (own,) = folder.glob("*.bci")
+    assert [x.description().model for x in (first, second)] == ["starter", own.name]
+    assert len((folder / "progress.tsv").read_text("utf-8").splitlines()) == 1 + 3
+    check_bids(tmp_path / "bci-online-data-bids")
+
+
+def check_bids(root):
+    import mne_bids
+
+    assert json.loads((root / "dataset_description.json").read_text("utf-8"))["BIDSVersion"]
+    paths = mne_bids.find_matching_paths(root, suffixes="eeg", extensions=[".bdf", ".edf", ".vhdr"])
+    assert [(path.subject, path.session) for path in sorted(paths, key=str)] == [
+        ("P02", session) for session in ("01", "02", "03")
+    ]
+    for path in paths:
+        names = list(mne_bids.read_raw_bids(path, verbose="error").annotations.description)
+        assert names.count("left") + names.count("right") >= TRIALS
