@@ -1,8 +1,11 @@
 """Three visits through the real launcher, console and cue window, on one small screen."""
 
 import json
+import os
 import shutil
+import subprocess
 import sys
+import sysconfig
 from importlib.util import find_spec
 
 import psutil
@@ -113,3 +116,7 @@ def check_bids(root):
     for path in paths:
         names = list(mne_bids.read_raw_bids(path, verbose="error").annotations.description)
         assert names.count("left") + names.count("right") >= TRIALS
+    if validator := shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts")):
+        variables = os.environ | {"DENO_NO_UPDATE_CHECK": "1"}
+        result = subprocess.run([validator, root], capture_output=True, text=True, env=variables)
+        assert result.returncode == 0, result.stdout + result.stderr

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 
 from bci_online.console.launcher import places
 from bci_online.console.launcher.history import Entry, history, model_entry
-from bci_online.console.launcher.lab import STARTER, STARTER_PRESET, Lab, as_overrides
+from bci_online.console.launcher.lab import STARTER_PRESET, Lab, as_overrides
 from bci_online.console.launcher.people import Person
-from bci_online.storage.starter import open_model
+from bci_online.storage.starter import STARTER, open_model
 from drivers.errors import InputError
 
 _SAME_VISIT = timedelta(hours=12)

@@ -82,6 +82,7 @@ def model_entry(path: Path, person: Person) -> Entry:
 @lru_cache(256)
 def _model(path: Path, _changed_ns: int) -> tuple[Entry, str]:
     document = archive.unpack(path)[0]
+    document = document.get("layouts", [document])[0]  # a starter has a model for each
     config, calibration = document["config"], document["calibration"]
     accuracy, chance = calibration["accuracy"], calibration["chance_threshold"]
     is_sound = accuracy is None or accuracy > chance

@@ -11,9 +11,9 @@ from pydantic import BaseModel, Field, ValidationError
 
 from bci_online.config.load import load_config, preset_names
 from bci_online.config.schema import Config
+from bci_online.storage.starter import STARTER
 from drivers.errors import InputError
 
-STARTER = "starter"
 STARTER_PRESET = "motor-imagery-adaptive"
 # These name a task's classes, so they hold only for a task or a model that has the class.
 BY_CLASS = ("events.classes.", "commands.codes.")

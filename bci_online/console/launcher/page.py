@@ -20,7 +20,7 @@ from bci_online.console import style
 from bci_online.console.launcher.course import Course
 from bci_online.console.launcher.fields import Choice, button, paragraph, plain_tip, row
 from bci_online.console.launcher.history import Entry
-from bci_online.console.launcher.lab import STARTER
+from bci_online.storage.starter import STARTER
 
 OTHER_MODEL = "\0"
 MORE = ("Update the model", "Calibrate", "Calibrate from recordings…", "Replay a recording…")

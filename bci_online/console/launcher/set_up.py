@@ -23,10 +23,11 @@ from bci_online.config.load import load_config, preset_names
 from bci_online.config.schema import SECTIONS
 from bci_online.console import style
 from bci_online.console.launcher.fields import Choice, button, folder_field, row
-from bci_online.console.launcher.lab import BY_CLASS, STARTER, STARTER_PRESET, Keys, Lab
+from bci_online.console.launcher.lab import BY_CLASS, STARTER_PRESET, Keys, Lab
 from bci_online.console.launcher.search import Search
 from bci_online.console.launcher.sheet import Sheet
 from bci_online.console.screens import numbered_screens, show_numbers
+from bci_online.storage.starter import STARTER
 from drivers.amplifier import Found
 from drivers.biosemi.caps import CAPS
 from drivers.errors import InputError
