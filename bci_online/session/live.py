@@ -11,7 +11,7 @@ from bci_online.config.schema import Config
 from bci_online.session.calibration import calibrate, check_trainable
 from bci_online.session.listener import Listener, OnDecision
 from bci_online.session.resumption import Resumption
-from bci_online.session.rig import Rig, connected, interruptible
+from bci_online.session.rig import Rig, check_room, connected, interruptible
 from bci_online.session.runtime import Session
 from bci_online.session.summary import Summary
 from bci_online.session.viewer import View
@@ -143,6 +143,7 @@ def _reserved(path: Path, order: Order, config: Config) -> Iterator[SessionFolde
     """Keep a second session out of the folder. A failure before any signal leaves it free."""
     folder = SessionFolder.reserve(path)
     try:
+        check_room(folder.path)
         with hold(folder.path):
             folder.write_order(order.model_copy(update={"config": as_table(config)}))
             yield folder

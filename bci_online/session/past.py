@@ -46,7 +46,7 @@ class Past:
 
     @classmethod
     def of(cls, folder: SessionFolder, file: RecordingFile | None, trials: int) -> "Past":
-        summary = folder.summary()
+        summary = folder.last_summary()
         ending = (
             summary.get("stopped_early") or summary.get("error") or STOPPED if summary else KILLED
         )

@@ -15,7 +15,7 @@ from bci_online.session.calibration import check_trainable
 from bci_online.session.clerk import Row
 from bci_online.session.engine import Engine
 from bci_online.session.past import Past, catch_up, scan_cues
-from bci_online.session.rig import Rig
+from bci_online.session.rig import Rig, check_room
 from bci_online.session.stimulus_job import stimulus_job
 from bci_online.session.summary import Summary, closing_summary
 from bci_online.session.viewer import View
@@ -101,6 +101,7 @@ class Resumption:
                 f"The session in {folder.path} has had all its {order.trials} trials. "
                 "Start a new one with --model and --out."
             )
+        check_room(folder.path)
         file = self._mended_recording()
         if order.kind == "calibration":
             past = Past.of(folder, file, scan_cues(file, settings).count if file else 0)

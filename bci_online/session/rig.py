@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import shutil
 import threading
 from _thread import interrupt_main
 from collections.abc import Callable, Iterator
@@ -24,6 +25,7 @@ from bci_online.session.summary import Summary
 from bci_online.session.viewer import View
 from bci_online.storage.parts import rows_of
 from bci_online.storage.session_folder import Order, SessionFolder
+from drivers.errors import InputError
 from drivers.live.source import open_source
 from drivers.source import Source, StreamInfo
 from stimulus.job import MARKER_STREAM_NAME, Job, resumed_job
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CLOSING_S = 3.0
+_LEAST_BYTES = 150_000  # for a part's first files
 
 
 @dataclass
@@ -142,6 +145,13 @@ class Rig:
             if past and self.folder.n_parts < past.part:
                 for each in (path, path.with_suffix(".json"), path.with_name(f"shown-{path.name}")):
                     each.unlink(missing_ok=True)
+
+
+def check_room(folder: Path) -> None:
+    if (free := shutil.disk_usage(folder).free) < _LEAST_BYTES:
+        raise InputError(
+            f"The disk of {folder} is full ({free // 1000} kB are free). Free some disk space."
+        )
 
 
 @contextmanager

@@ -78,7 +78,7 @@ def closing_summary(
         "parts": max(len(parts), len(parts[0].recordings)),
         "cues": max(counts.trials, summary["trials"]),
         "trials_planned": planned,
-        "nothing_scored": _why_unscored(folder, config, summary) if engine else None,
+        "nothing_scored": _why_unscored(folder, config, summary, planned) if engine else None,
         "duration_s": round(counts.duration_s, 3),
         "samples_lost": counts.samples_lost,
         "gaps": counts.gaps,
@@ -102,7 +102,9 @@ def all_warmup(n_trials: int, config: Config) -> str | None:
     )
 
 
-def _why_unscored(folder: SessionFolder, config: Config, summary: Summary) -> str | None:
+def _why_unscored(
+    folder: SessionFolder, config: Config, summary: Summary, planned: int | None
+) -> str | None:
     if summary["scored"]:
         return None
     rows = folder.trials()
@@ -110,7 +112,9 @@ def _why_unscored(folder: SessionFolder, config: Config, summary: Summary) -> st
         expected = ", ".join(f"{name}={key}" for key, name in config.events.cues().items())
         return f"No cue arrived. The config expects {expected}; session.log lists what did."
     if reason := all_warmup(len(rows), config):
-        return reason
+        warmup = config.adaptation.warmup_trials
+        was_enough = (planned or 0) > warmup
+        return f"It ended within its warm-up of {warmup} trials." if was_enough else reason
     causes = Counter(
         _CAUSES.get(row.status) or f"an artifact ({row.artifact})"
         for row in rows

@@ -191,6 +191,8 @@ class SessionFolder:
         )
         # Room for the summary, which must be able to say that the disk became full.
         _draft(folder.path / "summary.json").write_bytes(os.urandom(_SUMMARY_BYTES))
+        if not folder.file("session.json", part).exists():  # left by a part that never began
+            folder.file("config.toml", part).unlink(missing_ok=True)
         _write_whole(folder.file("config.toml", part), as_toml(config))
         folder.write_json("session.json", description.model_dump(mode="json"), part)
         (folder.path / "start.json").unlink(missing_ok=True)
@@ -317,6 +319,10 @@ class SessionFolder:
     def summary(self) -> dict[str, Any] | None:
         """Return summary.json; a session that crashed has none."""
         return self._read_json("summary.json")
+
+    def last_summary(self) -> dict[str, Any] | None:
+        """Return the summary of the last part, also if it has been set aside for the next."""
+        return self.summary() or self._read_json(f"summary_{self.n_parts}.json")
 
     def rows(self, name: str) -> Iterator[dict[str, str | None]]:
         """Give the rows of a table, or none if the session did not write it."""

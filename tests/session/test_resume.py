@@ -148,6 +148,13 @@ def test_a_refused_resumption_changes_nothing(begin, go_on, day, days):
     assert contents(folder.path) == before
 
 
+def test_a_part_that_failed_as_it_began_does_not_block_the_next(begin, go_on):
+    folder = begin()
+    folder.set_aside("summary.json")
+    (folder.path / "config_2.toml").write_text("torn")
+    assert go_on(folder)["interruptions"][0]["reason"] == "the operator stopped it"
+
+
 def test_a_session_killed_after_its_last_trial_needs_no_amplifier_to_finish(begin, go_on):
     folder = begin()
     summary = go_on(folder)
