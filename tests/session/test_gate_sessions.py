@@ -89,6 +89,8 @@ def pulses(trained, folder, port, keys, trials):
     rows = commands(folder)
     assert list(port.read(5)) == [CODES[row["class"]] for row in rows if row["outcome"] == "sent"]
     assert sorted(int(row["trial"]) for row in rows) == list(range(1, trials + 1))
+    # The mock is fast, so its first trial may end before the session has started.
+    rows = [row for row in rows if (row["trial"], row["reason"]) != ("1", "waiting")]
     return {int(row["trial"]): row["reason"] for row in rows if row["outcome"] != "sent"}
 
 
@@ -97,11 +99,7 @@ def test_a_collapsed_signal_commands_nothing(day, trained, amplifier, port, tmp_
     flat = signal.data[:, start:]
     flat[:] = flat[:, :1] + np.random.default_rng(0).normal(0, 0.3, flat.shape)
     withheld = pulses(trained, tmp_path, port, [*amplifier(signal), "commands.max_age_s=10"], 6)
-    assert {trial: "artifact" in reason for trial, reason in withheld.items()} == {
-        4: True,
-        5: True,
-        6: True,
-    }
+    assert withheld == dict.fromkeys((4, 5, 6), "artifact")
 
 
 def test_cms_out_of_range_shuts_the_gate_until_it_is_back(day, trained, amplifier, port, tmp_path):
@@ -164,7 +162,7 @@ def test_pause_and_stop_shut_the_gate_while_the_terminal_is_held(
 def test_escape_stops_the_device_before_the_session_ends(display, trained, port, spawn, tmp_path):
     pytest.importorskip("psychopy")
     keys = [*HELD_ON, "commands.kind=serial", f"commands.serial='{port.name}'"]
-    keys += ["source.kind=simulated", "source.channels=biosemi16", "protocol.ready_s=0.1"]
+    keys += ["source.kind=simulated", "source.channels=biosemi16", "protocol.time_scale=0.2"]
     process = spawn("run", "--model", trained, "--out", tmp_path, "--headless", *sets(*keys))
     hear(port, CODES.values())
     subprocess.run(["xdotool", "mousemove", "960", "540", "key", "Escape"], check=True)
