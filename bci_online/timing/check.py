@@ -12,6 +12,7 @@ from bci_online.session.runtime import View
 from bci_online.storage.parts import folder_of
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.timing.lag import Lag, measure_lag, photodiode_row
+from drivers.source import StreamInfo
 
 # A trial of about 1.5 s. Nobody is in the chair, so the task need not fill a decoder's window.
 _QUICK = ("protocol.time_scale=0.2", "trial.window=[0, 0.25]")
@@ -29,13 +30,15 @@ def check_live(
 ) -> Lag:
     """Show cues with no correction, and time them. The recording is kept only in `out`."""
     settings = load_config(config, [*_QUICK, *overrides, *_BARE, "participant.id=''"])
+
+    def check(info: StreamInfo) -> None:
+        photodiode_row(info, channel)
+
     with ExitStack() as stack:
         place = out or Path(
             stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), "timing"
         )
-        folder = record_cues(
-            settings, place, trials=cues, view=view, check=lambda i: photodiode_row(i, channel)
-        )
+        folder = record_cues(settings, place, trials=cues, view=view, check=check)
         return measure_lag(Recording.of(folder), settings, channel)
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from bci_online import calibrate, load_config, replay
 from bci_online.analysis.report import write_calibration_report, write_session_report
+from bci_online.analysis.report.features import Plane
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.storage.tables import read_table
 from drivers.files.bdf_writer import BdfWriter
@@ -166,4 +167,9 @@ def test_the_starters_data_is_credited(tmp_path):
     text = Page(write_session_report(tmp_path / "day")).text
     assert "PhysioNet" in text
     assert "Calibration None of this participant" in text
+    assert "CSP patterns" not in text
+    folder = SessionFolder(tmp_path / "day")
+    model, features = folder.model(), folder.features(TRIALS)[0]
+    sides = Plane(model).project(features)[:, 0] > Plane(model).boundary
+    np.testing.assert_array_equal(sides, model.decoder.classify(features).argmax(axis=1))
     assert "Not shown" not in text

@@ -63,8 +63,9 @@ def _events(path: Path, config: Config) -> tuple[list[tuple[float, str]], str]:
     others = set(map(event_key, (*config.events.onsets, *config.artifacts.emg_baseline)))
     by_type = {name: config.events.keys_of(name)[0] for name in config.events.classes}
     by_type |= {key: key for key in (*classes, *others)}
+    key_of = config.events.key_of
     rows = [
-        (row["onset"], *(config.events.key_of(row.get(c) or "") for c in ("trial_type", "value")))
+        (row["onset"], key_of(row.get("trial_type") or ""), key_of(row.get("value") or ""))
         for row in _sidecar(path, "events")
         if row.get("onset")
     ]

@@ -44,9 +44,9 @@ def make_rows(
 ) -> list[Row]:
     """Apply the flags of the same names. The cue-blind rows come first."""
     configs = list(dict.fromkeys(configs)) or [DEFAULT_PRESET]
-    for config in configs:  # a config may name the file that a part is in
+    for each in configs:  # a config may name the file that a part is in
         with suppress(InputError):
-            load_config(config)
+            load_config(each)
     chosen = [] if methods is None else _names("--methods", methods, _methods())
     overrides, own = _own_keys("adaptation", [m.removesuffix(CUE_MARK) for m in chosen], overrides)
     pipelines = _pipelines(configs, decoders, overrides)

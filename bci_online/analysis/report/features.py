@@ -16,6 +16,7 @@ _MOST_POINTS = 300
 _MOST_FITTED = 600
 _MOST_COMPONENTS = 48
 _MOST_ARROWS = 40
+_MOST_STEPS = 2000
 
 
 class Plane:
@@ -33,11 +34,14 @@ class Plane:
         self._scale[self._scale == 0] = 1
         standard = (source - self._mean) / self._scale
         basis = _main_directions(standard)[:, : min(_MOST_COMPONENTS, len(source) // 2)]
-        odds = np.log(model.decoder.classify(source).astype(float).clip(1e-300))
-        two = len(model.classes) == 2
-        odds = odds[:, 1:] - odds[:, :1] if two else odds - odds.mean(axis=1, keepdims=True)
+        odds, two = self._log_odds(source), len(model.classes) == 2
         centred = odds - odds.mean(axis=0)
-        self._axes = basis @ np.linalg.lstsq(standard @ basis, centred)[0]
+        # A step along each feature finds a linear classifier exactly, even beyond the trials' span.
+        steps = np.eye(min(len(self._mean), _MOST_STEPS), len(self._mean)) * self._scale
+        self._axes = self._log_odds(self._mean + steps) - odds.mean(axis=0)
+        is_whole = len(steps) == len(self._mean)
+        if not (is_whole and np.allclose(standard @ self._axes, centred, atol=1e-3)):
+            self._axes = basis @ np.linalg.lstsq(standard @ basis, centred)[0]
         fitted = standard @ self._axes
         # Only a linear classifier has a boundary that a plane can show truthfully.
         is_linear = two and np.allclose(fitted, centred, atol=1e-3)
@@ -50,6 +54,11 @@ class Plane:
         else:
             self._axes = self._axes @ _main_directions(fitted)[:, :2]
             self._labels = ("First discriminant", "Second discriminant")
+
+    def _log_odds(self, features: np.ndarray) -> np.ndarray:
+        logs = np.log(self._model.decoder.classify(features).astype(float).clip(1e-300))
+        two = logs.shape[1] == 2
+        return np.asarray(logs[:, 1:] - logs[:, :1] if two else logs - logs.mean(1, keepdims=True))
 
     def project(self, features: np.ndarray) -> np.ndarray:
         return (features - self._mean) / self._scale @ self._axes

@@ -100,6 +100,8 @@ def spatial_patterns(filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 def pattern_parts(model: Model, stream: Sequence[str] = ()) -> Iterator[Part]:
     filters = model.decoder.spatial_filters()
+    if filters is None and not model.calibration.recordings:
+        return  # a starter holds no trials in which the classes could differ
     if filters is None:
         filters = model.source.subspace
         yield (

@@ -224,5 +224,5 @@ def _detail_parts(record: SessionRecord) -> Iterator[Part]:
 
 
 def _note(row: TrialRow) -> str:
-    lost = row.samples_lost and f"{counted(row.samples_lost, 'sample')} lost"
+    lost = f"{counted(row.samples_lost, 'sample')} lost" if row.samples_lost else None
     return "; ".join(filter(None, [row.artifact, lost, row.without and f"without {row.without}"]))

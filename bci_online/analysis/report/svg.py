@@ -168,7 +168,7 @@ class Chart:
         place = self._place(x, y)
         if not any((np.abs(place - other) < (34, 13)).all() for other in self._labelled):
             self._labelled.append(place)
-            self._parts.append(text(place[0] + 6, place[1] + 13, words, "start"))
+            self._parts.append(text(place[0] + 6, place[1] - 6, words, "start"))
 
     def picture(self, values: np.ndarray) -> None:
         """Fill the axes with (rows from the bottom, columns) values from -1 to 1."""

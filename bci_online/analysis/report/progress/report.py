@@ -11,7 +11,6 @@ from bci_online.analysis.report.page import (
     Tile,
     Verdict,
     check_replaceable,
-    counted,
     listed,
     section,
     write_page,
@@ -107,9 +106,8 @@ def _tiles(courses: Sequence[Course]) -> Iterator[Tile]:
     visits = [visit for course in real or courses for visit in course.visits]
     scores = [visit.score for visit in visits if visit.score]
     first, last = (end(f"{visit.date:%Y-%m-%d}" for visit in visits) for end in (min, max))
-    yield Tile(
-        *counted(len(visits), "visit").split(), first if first == last else f"{first} to {last}"
-    )
+    dates = first if first == last else f"{first} to {last}"
+    yield Tile(str(len(visits)), "visit" if len(visits) == 1 else "visits", dates)
     yield Tile(f"{sum(sum(visit.attempts.values()) for visit in visits):,}", "attempts")
     minutes = sum(visit.training_minutes or 0 for visit in visits)
     yield Tile(f"{minutes:,.0f}", "minutes in trials")
