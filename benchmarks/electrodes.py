@@ -69,25 +69,32 @@ def report() -> str:
                 results.setdefault(case, []).append(_decode(model, config, spoiled))
             results.setdefault("", []).append(_decode(peer, without, file))
 
-    scored, peer_accuracy = len(_hits(clean)) * len(ELECTRODES), np.mean(_hits(results.pop("")))
+    peers, first = results.pop(""), slice(len(files))
     rows = [
         (
             case,
-            f"{len(_hits(runs)) / scored:.3f}",
-            f"{np.mean(_hits(runs)):.3f}",
-            f"{np.mean(_hits(runs)) - peer_accuracy:+.3f}",
-            f"{np.mean(_hits(runs[: len(files)])):.3f}",
+            f"{len(_hits(runs)) / len(_hits(clean)) / len(ELECTRODES):.3f}",
+            f"{_accuracy(runs):.3f}",
+            f"{_accuracy(runs) - _accuracy(peers):+.3f}",
+            f"{_accuracy(runs[first]) - _accuracy(peers[first]):+.3f}",
         )
         for case, runs in results.items()
     ]
-    columns = ("Fault", "Scored, as a share of the clean days'", "Accuracy")
-    columns += (f"Against calibrating without it ({peer_accuracy:.3f})", f"{ELECTRODES[0]} alone")
-    dropped = {name for day in clean for each in day for name in each.without.split()}
+    columns = ("Fault", "Trials scored, to the unspoiled days'", "Accuracy")
+    columns += ("Against calibrating without it", f"The same for {ELECTRODES[0]} alone")
+    days_text = [
+        f"on day {number} it drops {', '.join(dropped)}, and {sum(_hits([day]))} of "
+        f"{len(_hits([day]))} scored trials are right, against {sum(_hits([plain]))} of "
+        f"{len(_hits([plain]))} with dropping off"
+        for number, (day, plain) in enumerate(zip(clean, unwatched, strict=True), start=2)
+        if (dropped := sorted({name for each in day for name in each.without.split()}))
+    ]
+    same = sum(_hits([day]) == _hits([plain]) for day, plain in zip(clean, unwatched, strict=True))
     return (
-        f"{as_table(rows, columns)}\n\nEach row pools {', '.join(ELECTRODES)}. The clean days "
-        f"have {len(_hits(clean))} scored trials, {len(dropped)} electrodes dropped and an "
-        f"accuracy of {np.mean(_hits(clean)):.3f}; with dropping turned off it is "
-        f"{np.mean(_hits(unwatched)):.3f}."
+        f"{as_table(rows, columns)}\n\nEach row pools {', '.join(ELECTRODES)}. Unspoiled, "
+        f"{len(_hits(clean))} trials are scored with an accuracy of {_accuracy(clean):.3f}. "
+        f"Watching the electrodes changes nothing on {same} of {len(files)} days"
+        f"{''.join(f'; {text}' for text in days_text)}."
     )
 
 
@@ -140,3 +147,7 @@ def _decode(model: Model, config: Config, file: RecordingFile) -> list[Decision]
 
 def _hits(runs: list[list[Decision]]) -> list[bool]:
     return [each.decoded == each.cue for run in runs for each in run if each.status == "ok"]
+
+
+def _accuracy(runs: list[list[Decision]]) -> float:
+    return float(np.mean(_hits(runs)))

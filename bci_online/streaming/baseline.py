@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_online.streaming.artifacts import FLAT, FLAT_SHARE, STEP, Limits
+from bci_online.streaming.artifacts import FLAT, FLAT_SHARE, LEAST_MARGIN, STEP, Limits
 from bci_online.streaming.filters import Array
 from drivers.errors import InputError
 
@@ -41,6 +41,7 @@ class Baseline:
         self._ceiling = limits.usual + limits.margin
         self._foreign, self._calibrated = foreign, limits.usual
         self._covariances: deque[Array] = deque(maxlen=RECENT_WINDOWS if foreign else 0)
+        self._floor = np.full(len(names), -np.inf)  # of the mean step
         self._today: Array | None = None
         self._first: list[Array] = []
         self._recent: deque[Array] = deque(maxlen=RECENT_WINDOWS)  # of the usable ones
@@ -56,9 +57,7 @@ class Baseline:
             alike = excess[kind] > max(0, excess[kind, row] - np.log(3))
             most = alike.sum() > max(2, used.sum() / 2)
             return f"{_MEASURES[kind]} on {'most electrodes' if most else self._names[row]}"
-        if self._today is not None and (self._today[STEP] - levels[STEP])[used].min() > _COLLAPSE:
-            return "collapsed signal"
-        return ""
+        return "collapsed signal" if (self._floor - levels[STEP])[used].min() > 0 else ""
 
     def check_unit(self, levels: Array, present: np.ndarray) -> None:
         """Refuse a signal whose first windows are of another order than the calibration's."""
@@ -119,6 +118,8 @@ class Baseline:
     def _settle(self, windows: Sequence[Array]) -> None:
         self._today = np.median(windows, axis=0)
         self._ceiling = np.maximum(self._limits.usual, self._today) + self._limits.margin
+        if not self._foreign:  # or else a noisy start would make EEG look like a collapse
+            self._floor = np.minimum(self._calibrated, self._today)[STEP] - _COLLAPSE
         self._ceiling[FLAT] = self._ceiling[FLAT].clip(max=FLAT_SHARE)
 
     def _is_usable(self, levels: Array, used: np.ndarray, covariance: Array) -> bool:
@@ -130,6 +131,8 @@ class Baseline:
         now, then = (each.sum(axis=0)[rows][:, rows] for each in (covariance, self._covariance))
         now_uv, then_uv = (np.sqrt(each.diagonal()) + 1e-30 for each in (now, then))
         louder = np.median(np.log(now_uv / then_uv)) if len(rows) else 0.0
+        if self._foreign and self._today is None and rougher > max(LEAST_MARGIN, louder + _USABLE):
+            return False  # far rougher than the population's EEG, and whiter
         if louder < _USABLE:
             return True
         # Gain leaves the spectrum and the correlations between electrodes alone. Noise does not.

@@ -90,7 +90,7 @@ class Electrodes:
         self._allowance = np.zeros_like(limits.usual)
         self._shortest_wait_s = math.ceil(window_s) + _SETTLE_S
         self._well_s, self._faint_s, self._relapses = np.zeros((3, len(names)), int)
-        self._mains_s = 0
+        self._mains_s = self._watched = 0
         self.now = Use({}, (), np.ones(len(names), bool), None, False, self._allowance)
         self._history: deque[tuple[int, Use]] = deque(maxlen=256)
         self._publish(-1)
@@ -142,9 +142,14 @@ class Electrodes:
         for row in np.flatnonzero(flat | (self._faint_s >= 2)).tolist():
             railed = abs(np.median(second.cleaned.samples[row])) > _RAIL_UV
             self._faults[row] = "railed" if railed else "flat"
+        # After a gap the filters have started afresh, so the end of a flat stretch does not ring.
+        afresh = not 0 < second.end_sample - self._watched <= second.source_hz + 1
+        self._watched = second.end_sample
         for row, fault in before.items():
             wait_s = max(self._shortest_wait_s, _NOISY_WAIT_S * (fault == "noisy"))
-            if self._well_s[row] >= min(wait_s << min(self._relapses[row], 5), _LONGEST_WAIT_S):
+            if afresh and fault != "noisy" and not (flat[row] or self._faint_s[row]):
+                self._forget(row)
+            elif self._well_s[row] >= min(wait_s << min(self._relapses[row], 5), _LONGEST_WAIT_S):
                 self._relapses[row] += 1  # so that a loose contact does not come and go
                 self._forget(row)
         if self._faults != before:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bci_online import InputError, calibrate, load_config, load_model, replay
+from bci_online.storage.starter import open_model
 from bci_online.storage.tables import read_table
 from bci_online.streaming.actions import Action
 from drivers.source import Marker
@@ -182,6 +183,23 @@ def test_a_noisy_warm_up_does_not_make_noise_normal(model, day, caplog):
     assert {each.status for each in decisions[21:35]} == {"ok"}
     assert {each.status for each in decisions[35:]} == {"artifact"}
     assert "Several trials in a row were rejected: noise on most electrodes" in caplog.text
+
+
+def test_a_starter_takes_its_limits_from_the_quiet_part_of_a_much_smaller_signal(day):
+    starter = open_model("starter")
+    model = starter.fitted_to(day.info, starter.session_config(None, ()))
+    small = day.but(data=(day.data - day.data[:, :1]) / 8)
+    small = with_noise(small, 15, slice(0, day.cue_samples[8]), during(day, 40))
+    decisions = decided(model, spoiled(small, "noisy", during(day, 20, 24)))
+    assert {(each.status, each.without) for each in decisions[21:25]} == {("ok", "C3")}
+    assert {each.status for each in decisions[9:40]} == {"ok"}
+    assert {each.status for each in decisions[40:]} == {"artifact"}
+
+
+def test_a_run_that_ends_in_zeros_costs_the_next_run_no_trial(model, day):
+    join = day.cue_samples[25] - 500
+    padded = spoiled(day, "flat", slice(join - 600, join), range(16)).but(gaps={join: 999})
+    assert decided(model, padded)[25].status == "ok"
 
 
 @pytest.mark.parametrize("change", ["gain", "hiss"])
