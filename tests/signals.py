@@ -69,7 +69,7 @@ def decide(model, info, blocks, config=None):
     """The engine's stages, without its threads."""
     config = config or model.config
     decider = Decider(model, config, info.rate_hz)
-    cutter = make_cutter(info, model.plan, config, model.classes, decider.spatial_filters)
+    cutter = make_cutter(info, model.plan, config, model.classes)
     decisions = []
     for block in blocks:
         for trial in cutter.push(block):
