@@ -66,6 +66,7 @@ class Desktop:
         found = [None]
 
         def is_still():
+            assert self.launcher.poll() is None
             found.append((matches() or [None])[0])
             return found[-1] is not None and found[-12:].count(found[-1]) == 12
 

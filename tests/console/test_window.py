@@ -117,8 +117,8 @@ def test_the_console_steers_a_replay_and_ends_on_the_summarys_figures(
     assert view.session.state == "paused"
     flowing.set()
     qtbot.keyClick(window, Qt.Key_Space)
-    wait_for("Ended")
     thread.join()
+    wait_for("Ended")
 
     assert window.accuracy.figure.text() == f"{summary['accuracy']:.0%}"
     assert f"({summary['chance_threshold']:.0%}), {summary['scored']} trials" in (

@@ -9,9 +9,15 @@ def command(config: options.ConfigOption = None, overrides: options.SetOption = 
     import signal
 
     from bci_online.config.load import load_config
+    from bci_online.console.launcher.lab import Lab
     from bci_online.console.process import why_no_window
 
-    load_config(config, overrides)
+    try:
+        load_config(config, overrides)
+    except InputError:  # --set may name a key of a part that the remembered set-up chooses
+        if config or not (lab := Lab.remembered()):
+            raise
+        lab.config(overrides or ())
     if reason := why_no_window():
         raise InputError(f"{reason}. Run this from a desktop, or use calibrate, run and replay.")
     try:

@@ -16,7 +16,7 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from bci_online.config.load import load_config, preset_names
+from bci_online.config.load import preset_names
 from bci_online.console.launcher.activity import Footer
 from bci_online.console.launcher.course import Command, Course
 from bci_online.console.launcher.job import Job
@@ -121,7 +121,7 @@ class Launcher(QWidget):
             self.lab = self.lab.model_copy(update={"task": task, "keys": {}})
             self._is_set_up = True
         self._show_lab()
-        if code := load_config(config, self._overrides).participant.id:
+        if code := self.lab.config(self._overrides).participant.id:
             self._admit(code)
 
     def _show_lab(self) -> None:
