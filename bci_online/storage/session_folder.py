@@ -1,6 +1,5 @@
 """The session folder: what is written into it, and reading it back, even after a crash."""
 
-import errno
 import hashlib
 import json
 import math
@@ -16,29 +15,27 @@ from functools import cache
 from importlib import metadata
 from itertools import count, takewhile
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import ConfigDict, Field
 
 from bci_online.config.load import as_toml, stored_config
 from bci_online.config.schema import Config
+from bci_online.storage.documents import TRIAL_COLUMNS, Description, Kind, Order, TrialRow
 from bci_online.storage.folder import claim_folder
 from bci_online.storage.lock import is_held
 from bci_online.storage.model import Model, load_model, save_model
 from bci_online.storage.tables import read_table
+from bci_online.storage.whole_file import keep_room_for, write_whole
 from drivers.errors import InputError
 from drivers.files.bdf_format import Layout
-from drivers.settings import Settings
 from drivers.source import StreamInfo
 from drivers.toml_file import read_toml, validated
 
+__all__ = ["FORMAT_VERSION", "TRIAL_COLUMNS", "Description", "Order", "SessionFolder", "TrialRow"]
+
 FORMAT_VERSION = 1
 
-TRIAL_COLUMNS = (
-    *("trial", "onset", "cue", "decoded", "feedback", "confidence", "status", "latency_ms"),
-    *("unadapted", "support", "artifact", "samples_lost", "without", "recentred"),
-)
 _OUR_SUFFIXES = (".json", ".jsonl", ".toml", ".bci", ".bdf", ".tsv", ".log", ".draft", ".tail")
 _SUMMARY_BYTES = 1 << 14
 _PACKAGES = (
@@ -52,74 +49,6 @@ _PACKAGES = (
     "psychopy",
     "torch",
 )
-
-Kind = Literal["run", "replay", "calibration"]
-
-
-class Description(Settings):
-    """session.json, written before the first sample."""
-
-    model_config = ConfigDict(extra="ignore")  # later releases add keys
-
-    format_version: Literal[1] = 1
-    kind: Kind
-    started: datetime
-    source: str
-    rate_hz: float
-    channels: tuple[str, ...]
-    recording: str  # relative to the folder, or absolute for a replay
-    model_sha256: str | None
-    trained_on: bool  # whether the model was trained on the replayed recording
-    versions: dict[str, str]
-    visit: str | None = None  # see `visit_id`
-    recorded: datetime | None = None  # when the visit that a replay repeats began, if known
-    recordings: tuple[str, ...] = ()  # every file of a replay, in order
-    fingerprints: tuple[str, ...] = ()  # of those files
-    simulated: bool = False
-    participant: str | None = None
-    model: str | None = None  # "starter" or a file's name; for a calibration, the one to write
-    model_participant: str | None = None  # only where the model is someone else's
-    trials_planned: int | None = None
-    stimulus: bool | None = None  # whether the session showed its own cues
-
-    @property
-    def visit_id(self) -> str:
-        """What a live session shares with its replays, and replays of one recording share."""
-        if self.visit:
-            return self.visit
-        return self.recording if self.kind == "replay" else self.started.isoformat()
-
-
-class Order(Settings):
-    """What a live session was asked to do. It is start.json until the first part has begun."""
-
-    format_version: Literal[1] = 1
-    kind: Literal["run", "calibration"]
-    model: str  # to decode with; for a calibration, the name of the one to write
-    trials: int | None = Field(ge=1)
-    stimulus: bool
-    config: dict[str, Any] = Field(default_factory=dict)
-
-
-class TrialRow(Settings):
-    """A row of trials.tsv, with None for n/a. Every column is an attribute."""
-
-    model_config = ConfigDict(extra="allow")
-
-    trial: int
-    onset: float
-    cue: str
-    decoded: str | None
-    feedback: str | None
-    confidence: float | None
-    status: Literal["warmup", "ok", "artifact", "gap", "incomplete"]
-    latency_ms: float | None
-    unadapted: str | None
-    support: float | None
-    artifact: str | None
-    samples_lost: int | None = None
-    without: str | None = None
-    recentred: str | None = None
 
 
 @dataclass(frozen=True)
@@ -190,10 +119,10 @@ class SessionFolder:
             | (facts or {})
         )
         # Room for the summary, which must be able to say that the disk became full.
-        _draft(folder.path / "summary.json").write_bytes(os.urandom(_SUMMARY_BYTES))
+        keep_room_for(folder.path / "summary.json", _SUMMARY_BYTES)
         if not folder.file("session.json", part).exists():  # left by a part that never began
             folder.file("config.toml", part).unlink(missing_ok=True)
-        _write_whole(folder.file("config.toml", part), as_toml(config))
+        write_whole(folder.file("config.toml", part), as_toml(config))
         folder.write_json("session.json", description.model_dump(mode="json"), part)
         (folder.path / "start.json").unlink(missing_ok=True)
         return folder
@@ -213,7 +142,7 @@ class SessionFolder:
         return len(self.series("session.json"))
 
     def write_json(self, name: str, document: dict[str, Any], part: int = 1) -> None:
-        _write_whole(self.file(name, part), json.dumps(document, indent=2, allow_nan=False) + "\n")
+        write_whole(self.file(name, part), json.dumps(document, indent=2, allow_nan=False) + "\n")
 
     def has_recorded(self, part: int = 1) -> bool:
         try:
@@ -360,26 +289,6 @@ class SessionFolder:
         if is_newer:
             raise InputError(f"{path} is from a later release. Upgrade bci-online.")
         return document
-
-
-def _draft(path: Path) -> Path:
-    return path.with_name(f".{path.name}.draft")
-
-
-def _write_whole(path: Path, text: str) -> None:
-    """Write a new file that a kill, a power cut or a full disk leaves whole or absent."""
-    if path.exists():
-        raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path))
-    draft = _draft(path)
-    try:
-        with draft.open("r+" if draft.exists() else "w", encoding="utf-8") as file:
-            file.write(text)
-            file.truncate()
-            file.flush()
-            os.fsync(file.fileno())
-        draft.rename(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @cache
