@@ -16,7 +16,7 @@ _LEARN_HZ = 2.0  # neighbouring windows overlap, so learning from more of them a
 _PRIOR_WINDOWS = 20  # the calibration counts as 10 s of the session
 _SPREAD = 1.5
 _REST_QUANTILE = 0.25
-_REST_SHARE = 0.6
+_REST_SHARE = 0.7  # of the time, as assumed when the calibration is weighed
 _LEAST_PROBABILITY = 1e-30
 
 
@@ -46,6 +46,7 @@ class WindowDecoder:
             if decoder.recentres
             else _Recolouring(decoder, source.reference, memory)
         )
+        self._dropped_rows: tuple[int, ...] = ()
         self._recent: deque[Array] = deque(maxlen=memory)
 
         scores, counts = _scores(decoder.classify(source.features)), np.bincount(source.labels)
@@ -61,9 +62,11 @@ class WindowDecoder:
         """Whether it has yet to see enough signal to be trusted."""
         return self._seen < self._to_learn
 
-    def decode(self, window: Array, dropped_rows: Sequence[int] = ()) -> list[float] | None:
+    def decode(self, window: Array, dropped_rows: tuple[int, ...] = ()) -> list[float] | None:
         """Return the probabilities, or None if the decoder cannot make sense of the window."""
-        self._centre.drop(dropped_rows)
+        if dropped_rows != self._dropped_rows:
+            self._dropped_rows = dropped_rows
+            self._centre.drop(dropped_rows)
         features = self._centre.features(window)
         if not np.isfinite(features).all():
             return None
