@@ -35,6 +35,7 @@ class Decimator:
         self._next = 0  # the next output's number
         self._lost = 0
         self._values: NDArray[np.float64] | None = None  # from the next output's first input on
+        self._words: StatusWords = np.empty(0, np.int32)
 
     @property
     def held_back(self) -> int:

@@ -109,7 +109,7 @@ class Layout:
             ]
         first = mode.words - mode.analogue
         analogue = range(self._fitted(first, mode.analogue))
-        return found + [(first + n, f"Ana{n + 1}", "other") for n in analogue]  # type: ignore[return-value]
+        return found + [(first + n, f"Ana{n + 1}", "other") for n in analogue]
 
     def _fitted(self, first: int, count: int) -> int:
         places = np.flatnonzero(~self._empty[first : first + count])

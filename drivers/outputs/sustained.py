@@ -102,7 +102,7 @@ class UdpOutput(_JsonOutput):
         try:
             # A name is looked up once, here: a look-up can take seconds. IPv4 comes first.
             found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_DGRAM)
-            family, *_, self._address = min(found, key=lambda each: each[0])
+            family, _, _, _, self._address = min(found, key=lambda each: each[0])
             self._socket = socket.socket(family, socket.SOCK_DGRAM)
         except (OSError, UnicodeError) as error:
             raise InputError(

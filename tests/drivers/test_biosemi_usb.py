@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from scipy.ndimage import uniform_filter1d
 
 from bci_online.config.load import load_config
+from bci_online.contracts import check_part
 from bci_online.streaming.events import TriggerDetector
 from drivers.biosemi.caps import CAPS, EXG, SENSORS
 from drivers.biosemi.status import decode_status
+from drivers.biosemi.usb import BioSemiUsb
 from drivers.biosemi.usb_decimation import Decimator
 from drivers.errors import InputError
 from drivers.live.source import open_source
@@ -76,6 +78,11 @@ def test_every_mode_is_recognised_and_its_samples_arrive_exactly(library, mk2, m
     assert np.array_equal(data, microvolts(frames, places))
     assert np.array_equal(status & 0xFFFF, codes(frames))
     assert decode_status(status[-1]) == (True, False, mode, mk2)
+
+
+def test_it_keeps_the_contract_of_a_source(library):
+    switch_on(library, 6)
+    check_part(BioSemiUsb, rate=512)
 
 
 def test_only_fitted_modules_are_read_unless_a_cap_is_named(library):

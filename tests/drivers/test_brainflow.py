@@ -9,6 +9,8 @@ import pytest
 
 from bci_online import calibrate, replay
 from bci_online.config.load import load_config
+from bci_online.contracts import check_part
+from drivers.brainflow.board_source import BrainFlowBoard
 from drivers.brainflow.boards import Board, board_number, board_numbers
 from drivers.errors import InputError
 from drivers.files.recording import read_recording
@@ -63,6 +65,10 @@ def test_the_synthetic_board_has_its_labels_and_loses_nothing_as_its_counter_wra
     assert info.channels[:4] == ("Fz", "C3", "Cz", "C4")
     assert not any(block.lost_before for block in blocks)
     assert 5 < np.hstack([block.data for block in blocks])[0].std() < 20
+
+
+def test_it_keeps_the_contract_of_a_source():
+    check_part(BrainFlowBoard, board="synthetic")
 
 
 def test_the_playback_board_gives_what_its_file_does_with_losses_and_markers(tmp_path):
