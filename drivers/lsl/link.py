@@ -9,6 +9,7 @@ import numpy as np
 
 from drivers.amplifier import Amplifier, Chunk, Found, largest_chunk
 from drivers.errors import InputError
+from drivers.lsl.memory import map_large_blocks
 from drivers.lsl.streams import (
     ANSWER_S,
     DISCOVERY_S,
@@ -51,6 +52,7 @@ class LslLink(Amplifier):
 
     def __init__(self, settings: StreamKeys) -> None:
         self._pylsl = load_pylsl()
+        map_large_blocks()
         stream = self._find(settings)
         self._uid, self._seen = stream.uid(), describe(stream)
         width, rate_hz = self._seen.n_channels, self._seen.rate_hz or 100
@@ -99,6 +101,7 @@ class LslLink(Amplifier):
     def close(self) -> None:
         self._inlet.close_stream()
         self._lookout = None
+        del self._inlet, self._offset  # pylsl frees an inlet's queue when it is dropped
 
     def _find(self, keys: StreamKeys) -> Any:
         deadline_s = time.perf_counter() + keys.connect_timeout_s

@@ -26,10 +26,11 @@ _WINDOW_S, _WINDOWS_KEPT, _WINDOWS_NEEDED = 0.5, 40, 6
 _COUNTED_AFTER_S = 2.0
 _SURE_LOSS_S = 0.25  # counted stamps are believed at once up to here; more may be a glitch
 _LONGEST_HOLD_S = 10.0
+_SHORT_S = 0.06  # a chunk so short ends in its least late sample
 _SILENCE_S = 0.9
 _CREDIT_LIFE_S = 10.0
 
-Piece = tuple[Chunk, int]  # samples with a time each, and how many were lost before them
+Piece = tuple[Chunk, int]  # samples, and how many were lost before them
 
 
 def burst_ends(times_s: NDArray[np.float64], period_s: float) -> NDArray[np.intp]:
@@ -53,7 +54,7 @@ class GapFinder:
         self._was_uneven = not stamped
         self._is_fresh = True
         self._noise_s = 0.0
-        self._window: list[NDArray[np.float64]] = []  # the lateness of the latest samples
+        self._window: list[float] = []  # the lateness of the latest ends of bursts
         self._window_samples, self._window_drop_s = 0, 0.0
         # For each recent window: how far the least lateness fell, which no loss can cause, and how
         # far above it the usual one lay.
@@ -66,6 +67,8 @@ class GapFinder:
             return self.flush() if now_s > self._fed_at_s + _SILENCE_S else []
         self._fed_at_s, n_samples = now_s, chunk.data.shape[1]
         times = chunk.times
+        if self._passes(times, n_samples):
+            return [(chunk, 0)]
         if not isinstance(times, np.ndarray):
             times = (times or now_s) + np.arange(1 - n_samples, 1) * self.period_s
         if self._expected_s is None:
@@ -87,6 +90,31 @@ class GapFinder:
         if self._expected_s is not None:
             self._expected_s += lost * self.period_s
 
+    def _passes(self, times: NDArray[np.float64] | float | None, n_samples: int) -> bool:
+        """Let the usual chunk through on its first and last time alone, which is far quicker."""
+        if self._held is not None or self._expected_s is None or self._lost or times is None:
+            return False
+        span_s, is_even = n_samples * self.period_s, False
+        if isinstance(times, np.ndarray):
+            last_s, slack_s = times.item(-1), 0.02 * self.period_s
+            is_even = abs(last_s - self._last_s - span_s) < slack_s
+            is_even &= abs(times.item(0) - self._last_s - self.period_s) < slack_s
+            if not (is_even or (span_s < _SHORT_S and not self._is_counted)):
+                return False
+        else:
+            last_s = times
+        late_s = last_s + self.period_s - span_s - self._expected_s
+        if not -RESTART_S < late_s <= self._tolerance_s() + self._credit_s:
+            return False
+        self._last_s, self._counted_s = last_s, self._counted_s + span_s if is_even else 0.0
+        self._expected_s += span_s
+        self._note_lateness([late_s], late_s, n_samples)
+        return True
+
+    @property
+    def _is_counted(self) -> bool:
+        return not self._was_uneven or self._counted_s > _COUNTED_AFTER_S
+
     def _note_steps(self, times: NDArray[np.float64]) -> None:
         steps = np.empty_like(times)
         steps[0], steps[1:] = times[0] - self._last_s, times[1:] - times[:-1]
@@ -101,7 +129,7 @@ class GapFinder:
         least_s = 0.75 * self.period_s
         if not self._stamped:
             return max(_ARRIVAL_GAP_S, 2 * self.period_s)
-        if not self._was_uneven or self._counted_s > _COUNTED_AFTER_S:
+        if self._is_counted:
             self._credit_s = 0.0
             return least_s
         tolerance_s = least_s + self._noise_s + min(10 * self._noise_s, 0.015)
@@ -150,17 +178,22 @@ class GapFinder:
         return bool(times[-1] - times[lowest] >= wait_s)
 
     def _release(self, late_s: NDArray[np.float64]) -> Piece:
-        piece = self._take(len(late_s))
+        chunk, lost = self._take(len(late_s))
+        ends = burst_ends(np.asarray(chunk.times), self.period_s)
+        self._note_lateness(late_s[ends].tolist(), float(late_s.min()), len(late_s))
+        return chunk, lost
+
+    def _note_lateness(self, ends_s: list[float], least_s: float, n_samples: int) -> None:
         assert self._expected_s is not None
-        if (drop_s := min(float(late_s.min()), 0.0)) < 0:
-            self._expected_s += drop_s
-            self._credit_s -= drop_s
-            self._window_drop_s += drop_s
-        self._window.append(late_s - drop_s)
-        self._window_samples += len(late_s)
+        if least_s < 0:
+            self._expected_s += least_s
+            self._credit_s -= least_s
+            self._window_drop_s += least_s
+            ends_s = [each - least_s for each in ends_s]
+        self._window += ends_s
+        self._window_samples += n_samples
         if self._window_samples * self.period_s >= _WINDOW_S:
             self._close_window()
-        return piece
 
     def _take(self, count: int) -> Piece:
         assert self._held is not None and self._expected_s is not None
@@ -172,21 +205,19 @@ class GapFinder:
     def _close_window(self) -> None:
         """Follow the drift of the sender's clock, and measure the jitter anew."""
         assert self._expected_s is not None
-        late_s = np.concatenate(self._window)
-        rise_s = float(late_s.min())
+        rise_s, count = min(self._window), self._window_samples
         move_s = rise_s + self._window_drop_s
         self._expected_s += rise_s
-        passed_s = min(max(len(late_s) * self.period_s + move_s, 0.0), _WINDOW_S)
+        passed_s = min(max(count * self.period_s + move_s, 0.0), _WINDOW_S)
         self._credit_s = max(self._credit_s - rise_s, 0.0) * (1 - passed_s / _CREDIT_LIFE_S)
         if self._stamped:
-            ends = burst_ends(late_s + np.arange(len(late_s)) * self.period_s, self.period_s)
             if self._is_fresh:  # the first sample may have been late, like any other
                 self._credit_s, move_s, self._is_fresh = 0.0, 0.0, False
             self._drops_s.append(max(-move_s, 0.0))
-            self._spreads_s.append(median(late_s[ends].tolist()) - rise_s)
+            self._spreads_s.append(median(self._window) - rise_s)
             self._noise_s = 3 * max(self._drops_s) + median(self._spreads_s)
-            if abs(move_s) < 0.06 * len(late_s) * self.period_s:
-                self.period_s += 0.05 * move_s / len(late_s)
+            if abs(move_s) < 0.06 * count * self.period_s:
+                self.period_s += 0.05 * move_s / count
                 self.period_s = min(
                     max(self.period_s, 0.94 * self._first_period_s), 1.06 * self._first_period_s
                 )

@@ -5,9 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bci_online.streaming.actions import Action
 from bci_online.streaming.cues import CueQueue
 from bci_online.streaming.event_settings import EventSettings
-from bci_online.streaming.events import Event, TriggerDetector
+from bci_online.streaming.events import Event, EventDetector, TriggerDetector
+from drivers.source import Block, Marker
 
 
 def detect(words, edges=(), **options):
@@ -72,3 +74,44 @@ def test_onsets_take_the_class_that_was_last_announced():
     events = [(50, "9", True), (100, "2", True), (200, "9", True), (600, "9", True)]
     events += [(700, "1", True), (900, "9", True)]
     assert cues_of(events, onsets=(9,)) == [None, (200, 1), (600, 1), (900, 0)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cues", "others"),
+    [
+        ({}, ["1", " 1.0", "1.000000e+00", "[1]", "S  1"], ["1.5", "11", "1,2", "trial 1"]),
+        ({"field": "a.cue"}, ['{"a": {"cue": 1}, "n": 2}'], ['{"n": 1}', '{"a": 1}', "{", "[]"]),
+        (
+            {"classes": {"left": "trial,*,left", "right": "*right*"}},
+            ["trial,3,left"],
+            ["trial,3,left,end", "trial,right,left"],
+        ),
+    ],
+)
+def test_markers_match_as_numbers_json_or_patterns_and_nothing_else_does(settings, cues, others):
+    events = EventSettings(**settings)
+    assert [events.cues()[events.key_of(text)] for text in cues] == ["left"] * len(cues)
+    assert not any(map(events.is_cue, others))
+
+
+def block_of(levels, *markers, lost=0):
+    return Block(np.empty((1, len(levels))), np.array(levels, np.int32), markers, lost)
+
+
+@pytest.mark.parametrize("marker_first", [True, False])
+def test_with_the_sessions_own_stimulus_a_code_without_its_marker_is_no_cue(marker_first):
+    levels = np.zeros(900, int)
+    levels[100:103], levels[490:493], levels[503:506] = 1, 1, 2
+    blocks = [block_of([], Marker(500, "2")), block_of(levels)][:: 1 if marker_first else -1]
+    detector = EventDetector(EventSettings())
+    detector.push(block_of([], Action(0, "cues", "shown").marker()), 0, after_gap=False)
+    events = [event for block in blocks for event in detector.push(block, 0, after_gap=False)]
+    assert cues_of(events) == [(503, 1)]
+
+
+@pytest.mark.parametrize(("lost", "expected"), [(12, [(3, "2")]), (500, [])])
+def test_a_code_that_began_in_a_short_loss_is_an_event(lost, expected):
+    detector = EventDetector(EventSettings())
+    detector.push(block_of([0, 0, 0]), 0, after_gap=False)
+    events = detector.push(block_of([2, 2, 0], lost=lost), 3, after_gap=True)
+    assert [event[:2] for event in events] == expected
