@@ -1,10 +1,11 @@
-"""Eight hours of signal over LSL at 80 times real time, with a fault every quarter of an hour.
+"""A day of signal over LSL, sped up, with a fault every quarter of an hour of it.
 
-The faults take turns: the outlet dies and returns after lost signal, the sender stalls and then
-catches up, and the whole session is frozen while the sender goes on.
+The faults take turns, and the gaps that the recording marks are checked against a channel that
+counts the samples.
 """
 
 import time
+from collections.abc import Callable
 from itertools import cycle
 
 import numpy as np
@@ -17,10 +18,13 @@ from bci_online.storage.session_folder import SessionFolder
 from benchmarks.bench import finish, live_session, scratch, simulate
 from benchmarks.counted import CountedLoop, audit
 from benchmarks.table import Row
+from drivers.source import Block
 
-RATE_HZ, HOURS, SPEED, CHUNK = 256, 8, 80, 64
+RATE_HZ, HOURS, SPEED, CHUNK = 256, 24, 240, 256
 FAULT_EVERY = 900 * RATE_HZ
-STALL_S = 2.0  # by the clock, so 160 s of signal wait
+STALL_S = 0.5  # by the clock, so two minutes of signal wait
+SPELL = 120 * RATE_HZ  # how long a fault of the signal lasts
+CMS_IN_RANGE = 1 << 20
 
 
 class Sender:
@@ -41,10 +45,12 @@ class Sender:
         assert self._outlet.wait_for_consumers(60), "the session did not connect"
         self._due_s = time.perf_counter()
 
-    def send(self, stop: int) -> None:
+    def send(self, stop: int, spoil: Callable[[Block], None] | None = None) -> None:
         assert self._outlet
         while self.position < stop:
             block = self._loop.block(self.position, min(CHUNK, stop - self.position))
+            if spoil:
+                spoil(block)
             self.position += block.data.shape[1]
             self._due_s += block.data.shape[1] / RATE_HZ / SPEED
             time.sleep(max(0.0, self._due_s - time.perf_counter()))
@@ -52,35 +58,71 @@ class Sender:
             self._outlet.push_chunk(frames, self._zero_s + self.position / RATE_HZ)
 
 
-def _fault(kind: str, sender: Sender, session: psutil.Popen, rng: np.random.Generator) -> None:
-    if kind == "outlet":
-        sender.position += int(rng.integers(1, 60 * RATE_HZ))
+def faults(sender: Sender, session: psutil.Popen, c3: int) -> dict[str, Callable[[], None]]:
+    rng = np.random.default_rng(0)
+
+    def restart() -> None:
+        time.sleep(STALL_S)  # what an outlet has not delivered would be lost with it
+        sender.position += int(rng.integers(RATE_HZ, 60 * RATE_HZ))
         sender.connect()
-    elif kind == "sender":
-        time.sleep(STALL_S)
-    else:
+
+    def freeze() -> None:
         session.suspend()
         sender.send(sender.position + round(STALL_S * SPEED * RATE_HZ))
         session.resume()
+
+    def drop_packets() -> None:
+        for _ in range(50):
+            sender.position += 12
+            sender.send(sender.position + 400)
+
+    def spell(spoil: Callable[[Block], None]) -> Callable[[], None]:
+        return lambda: sender.send(sender.position + SPELL, spoil)
+
+    def add_noise(rows: slice) -> Callable[[Block], None]:
+        def spoil(block: Block) -> None:
+            block.data[rows] += rng.normal(0, 300, block.data[rows].shape)
+
+        return spoil
+
+    def lose_cms(block: Block) -> None:
+        assert block.status is not None
+        block.status[:] &= ~CMS_IN_RANGE
+
+    return {
+        "outlet restarts": restart,
+        "sender stalls": lambda: time.sleep(STALL_S),
+        "session freezes": freeze,
+        "packets drop": drop_packets,
+        "C3 is flat": spell(lambda block: block.data[c3].fill(0)),
+        "C3 is at the rail": spell(lambda block: block.data[c3].fill(262_000)),
+        "C3 is noisy": spell(add_noise(slice(c3, c3 + 1))),
+        "the cap is noisy": spell(add_noise(slice(-1))),
+        "the signal collapses": spell(lambda block: block.data[:-1].fill(0)),
+        "CMS is out of range": spell(lose_cms),
+    }
 
 
 def measure() -> list[Row]:
     total, rng = HOURS * 3600 * RATE_HZ, np.random.default_rng(0)
     with scratch() as folder:
         day1, day2 = (
-            simulate(folder / f"day{day}.bdf", Participant(exg=True, day=day), n_trials)
+            simulate(
+                folder / f"day{day}.bdf", Participant(cap="biosemi16", exg=True, day=day), n_trials
+            )
             for day, n_trials in ((1, 120), (2, 600))
         )
         calibrate(day1, out=folder / "model.bci")
-        sender, faults, memory_mib = Sender(CountedLoop(day2)), [], []
-        kinds = cycle(("outlet", "sender", "session"))
+        loop = CountedLoop(day2)
+        sender, memory_mib = Sender(loop), []
         with live_session(folder / "model.bci", folder / "session", ["kind=lsl"]) as process:
             sender.connect()
-            for stop in range(FAULT_EVERY, total, FAULT_EVERY):
+            kinds = faults(sender, process, loop.info.channels.index("C3"))
+            stops = range(FAULT_EVERY, total, FAULT_EVERY)
+            for stop, fault in zip(stops, cycle(kinds.values())):
                 sender.send(stop - int(rng.integers(10 * RATE_HZ)))
                 memory_mib.append(process.memory_info().rss / 2**20)
-                faults.append(next(kinds))
-                _fault(faults[-1], sender, process, rng)
+                fault()
             sender.send(total)
             time.sleep(3)
             memory_mib.append(process.memory_info().rss / 2**20)
@@ -92,8 +134,7 @@ def measure() -> list[Row]:
     hourly_mib = [hour[-1] for hour in np.array_split(memory_mib, HOURS)]
     return [
         (
-            f"{HOURS} h at {SPEED} times real time, {faults.count('outlet')} disconnections, "
-            f"{len(faults) - faults.count('outlet')} stalls",
+            f"{HOURS} h at {SPEED} times real time, with {len(stops)} faults of {len(kinds)} kinds",
             "every sample stored or counted",
             f"{found.stored:,} stored, {found.marked_lost:,} counted in {found.gaps} gaps, "
             f"{total - found.stored - found.marked_lost} unaccounted for, "
@@ -101,9 +142,9 @@ def measure() -> list[Row]:
         ),
         (
             "Memory, end of the last hour against the first",
-            "flat",
+            "within 1.05 times",
             f"{hourly_mib[-1] / hourly_mib[0]:.2f} times "
-            f"(by hour: {', '.join(f'{mib:.0f}' for mib in hourly_mib)} MiB)",
+            f"({hourly_mib[-1]:.0f} against {hourly_mib[0]:.0f} MiB)",
         ),
         (
             f"Median latency, last hour against the first ({len(rows):,} trials in all)",

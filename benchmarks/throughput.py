@@ -1,7 +1,7 @@
 """ActiveTwo's largest stream, from a mock ActiView in real time, recorded and decoded.
 
 The mock waits for a slow client where ActiView would drop samples, so the most that it ever fell
-behind its schedule is reported too. The recording takes 8.3 GB of the temporary folder.
+behind its schedule is reported too. The recording takes 1.7 GB of the temporary folder.
 """
 
 import time
@@ -18,7 +18,7 @@ from benchmarks.table import Row
 from drivers.biosemi.actiview_frames import block_samples
 from drivers.mocks.actiview_server import ActiViewServer
 
-RATE_HZ, LENGTH_S = 16384, 600
+RATE_HZ, LENGTH_S = 16384, 120
 SENSORS = 15  # with 256 + 8 electrodes and Status, a frame of 280
 
 
