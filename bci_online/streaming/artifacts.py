@@ -13,7 +13,7 @@ from drivers.source import Samples
 # rail, missing).
 RANGE, STEP, FLAT = range(3)
 
-_COMMON_MODE_CHANNELS = 8  # with fewer, the mean over channels is mostly their own signal
+COMMON_MODE_CHANNELS = 8  # with fewer, the mean over channels is mostly their own signal
 FLAT_SHARE = 0.9
 LEAST_MARGIN = np.log(3)
 COLLAPSED_UV = 2.2  # from peak to peak: an amplifier's own noise, and no EEG
@@ -43,7 +43,7 @@ class Tally(NamedTuple):
         """Tally (channels, samples) from the column `since` on."""
         part = raw[:, since:]
         moves = (part[:, 1:] != part[:, :-1]).sum(axis=1)
-        if len(raw) >= _COMMON_MODE_CHANNELS:  # raw BioSemi data still hold the common mode
+        if len(raw) >= COMMON_MODE_CHANNELS:  # raw BioSemi data still hold the common mode
             part = part - raw[:, :1]
             peers = part if common is None else part[common]
             part -= peers.sum(axis=0) / len(peers)

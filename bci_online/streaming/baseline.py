@@ -6,7 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_online.streaming.artifacts import FLAT, FLAT_SHARE, LEAST_MARGIN, STEP, Limits
+from bci_online.streaming.artifacts import (
+    COMMON_MODE_CHANNELS,
+    FLAT,
+    FLAT_SHARE,
+    LEAST_MARGIN,
+    STEP,
+    Limits,
+)
 from bci_online.streaming.filters import Array
 from drivers.errors import InputError
 
@@ -113,7 +120,7 @@ class Baseline:
             self._limits = self._limits._replace(usual=latest)
             self._following |= self._today is not None
             if self._covariance is not None:
-                self._covariance = np.mean(self._covariances, axis=0)
+                self._covariance = np.median(self._covariances, axis=0)
 
     def _settle(self, windows: Sequence[Array]) -> None:
         self._today = np.median(windows, axis=0)
@@ -128,8 +135,14 @@ class Baseline:
         if self._covariance is None:
             return bool(rougher < np.median(self._limits.margin[STEP]) + _USABLE)
         rows = np.flatnonzero(used[: covariance.shape[1]])
-        now, then = (each.sum(axis=0)[rows][:, rows] for each in (covariance, self._covariance))
-        now_uv, then_uv = (np.sqrt(each.diagonal()) + 1e-30 for each in (now, then))
+        centring = np.eye(len(rows))
+        if len(rows) >= COMMON_MODE_CHANNELS:  # it would hide the noise, and decoders cancel it
+            centring -= 1 / len(rows)
+        now, then = (
+            centring @ each.sum(axis=0)[rows][:, rows] @ centring
+            for each in (covariance, self._covariance)
+        )
+        now_uv, then_uv = (np.sqrt(each.diagonal().clip(0)) + 1e-30 for each in (now, then))
         louder = np.median(np.log(now_uv / then_uv)) if len(rows) else 0.0
         if self._foreign and self._today is None and rougher > max(LEAST_MARGIN, louder + _USABLE):
             return False  # far rougher than the population's EEG, and whiter

@@ -118,6 +118,13 @@ def test_a_later_fault_changes_no_earlier_decision(model, day, clean):
     np.testing.assert_allclose(decisions[25].moved, clean[25].moved, atol=1e-9)
 
 
+def test_dropping_can_be_turned_off(model, day):
+    config = load_config(model.config, ["artifacts.drop_electrodes=false"])
+    broken = spoiled(day, "flat", during(day, 22)).until(day.cue_samples[26])
+    last = decided(model, broken, config=config)[-1]
+    assert (last.without, last.artifact) == ("", "flat signal on C3")
+
+
 def test_each_change_is_named_and_recorded(day, replayed, tmp_path):
     rows, changes = replayed(spoiled(day, "railed", during(day, 25, 34)))
     assert changes == [("C3", "dropped", "railed"), ("C3", "restored", "recovered")]
