@@ -2,7 +2,7 @@
 
 A covariance C has the tangent matrix `T = log(M^-1/2 C M^-1/2)` at the centre M (Barachant et al.
 2012). Taking each session's own mean as M removes what differs between people, amplifiers and
-days (Zanini et al. 2018). The matrix functions are pyRiemann's.
+days (Zanini et al. 2018). The centre's matrix functions are pyRiemann's.
 
 M spans a layout of sites, and a cap may lack some. With the sites s that are present,
 
@@ -40,13 +40,21 @@ def entries(n_sites: int) -> tuple[Labels, Labels]:
     return rows, columns
 
 
+@cache
+def _upper(n_sites: int) -> tuple[Labels, Array]:
+    rows, columns = entries(n_sites)
+    return rows * n_sites + columns, np.where(rows == columns, 1, np.sqrt(2))
+
+
 def sliced_covariances(windows: Windows, n_slices: int) -> Array:
     """Return (trials, slices, bands, channels, channels), of whole windows or of two parts.
 
     A rhythm falls soon after the cue and may recover, so the parts deserve weights of their own.
     """
-    edges = [round(_EARLY_SHARE * windows.shape[-1])][: n_slices - 1]
-    return np.stack([covariances(part) for part in np.split(windows, edges, axis=-1)], axis=1)
+    if n_slices == 1:
+        return covariances(windows)[:, None]
+    edge = round(_EARLY_SHARE * windows.shape[-1])
+    return np.stack([covariances(windows[..., :edge]), covariances(windows[..., edge:])], axis=1)
 
 
 def vectors(tangents: Array) -> Array:
@@ -54,10 +62,10 @@ def vectors(tangents: Array) -> Array:
 
     Each vector is divided by the square root of its own size, which tames a wild trial.
     """
-    rows, columns = entries(tangents.shape[-1])
-    upper = tangents[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+    places, weights = _upper(tangents.shape[-1])
+    upper = tangents.reshape(*tangents.shape[:-2], -1).take(places, axis=-1) * weights
     flat = upper.reshape(len(tangents), -1)
-    return flat / (np.mean(flat * flat, axis=1, keepdims=True) + 1e-12) ** 0.25
+    return flat / (np.vecdot(flat, flat)[:, None] / flat.shape[1] + 1e-12) ** 0.25
 
 
 class TangentSpace:
@@ -75,8 +83,16 @@ class TangentSpace:
         size = matrices.shape[-1]
         level = _SHRINKAGE / size * matrices.trace(axis1=-2, axis2=-1) + 1e-20
         whitened = self._whiten @ (matrices + level[..., None, None] * np.eye(size)) @ self._whiten
-        logs = _geometry().logm(whitened)
+        values, axes = np.linalg.eigh(whitened)  # pyRiemann's `logm`, less its checks
+        logs = axes * np.log(np.maximum(values, 1e-30))[..., None, :] @ axes.mT
         return logs if self._spread is None else self._spread @ logs @ self._spread.mT
+
+    def beside(self, other: "TangentSpace") -> "TangentSpace":
+        """Return a space that gives one trial's features in both, in one pass."""
+        pair = object.__new__(TangentSpace)
+        pair._whiten = np.array([self._whiten, other._whiten])
+        pair._spread = None if self._spread is None else np.array([self._spread, other._spread])
+        return pair
 
     def toward(self, matrices: Array, share: float = 1) -> "TangentSpace":
         """Move the centre a share of the way to the matrices' mean: `M^1/2 exp(share T) M^1/2`.
@@ -121,8 +137,8 @@ class Recentring:
 
     def both(self, window: Array) -> tuple[Array, Array]:
         """Return the features at the session's centre, and at the model's."""
-        matrices = self._covariances(window)
-        return self._running.features(matrices)[0], self._fixed.features(matrices)[0]
+        recentred, plain = self._running.beside(self._fixed).features(self._covariances(window))
+        return recentred, plain
 
     def add(self, window: Array) -> None:
         """Take in a clean window."""

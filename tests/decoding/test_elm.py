@@ -91,3 +91,12 @@ def test_inner_folds_are_stretches_of_time():
     np.testing.assert_array_equal(np.argmax(folds, axis=0), np.arange(12) // 4)
     with pytest.raises(InputError, match="Pruning needs at least 2"):
         inner_folds(np.array([0, 0, 1]), purpose="Pruning")
+
+
+def test_the_keys_of_pruning_set_how_many_nodes_stay():
+    def kept(**keys):
+        return len(elm.fit_elm(*trials(), ElmSettings(nodes=100, **keys), seed=5).output)
+
+    assert kept(pruning="kurtosis", kurtosis_keep=0.5) == 50
+    stepwise = {"pruning": "relevance", "relevance_step": 1}
+    assert kept(**stepwise, relevance_tolerance=1) == 1 < kept(**stepwise, relevance_tolerance=0)
