@@ -38,7 +38,7 @@ QProgressBar {{ background: {RAISED}; border: none; border-radius: 3px; max-heig
 QProgressBar::chunk {{ background: {SKY}; border-radius: 3px; }}
 QPlainTextEdit, QTableWidget, QTreeWidget, QListWidget {{ background: {PANEL}; border: none;
     outline: 0; }}
-QTreeWidget::item, QListWidget::item {{ padding: 6px 8px; }}
+QTreeWidget::item, QListWidget::item {{ padding: 6px 8px; border: none; }}
 QTreeWidget::item:selected {{ background: {LINE}; }}
 QListWidget::item:selected {{ background: {BLUE}; color: white; border-radius: 4px; }}
 QLineEdit {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 5px; }}

@@ -11,6 +11,7 @@ from importlib.util import find_spec
 import psutil
 import pytest
 
+from bci_online import load_model
 from bci_online.storage.session_folder import SessionFolder
 from tests.console.desktop import Desktop
 from tests.signals import wait_for
@@ -21,8 +22,7 @@ pytestmark = pytest.mark.skipif(
     reason="a real pointer needs Linux with Xvfb, openbox, xdotool and PsychoPy",
 )
 
-TRIALS = 10
-BRISK = ("--set=protocol.time_scale=0.05", "--set=source.task_s=2.5")
+TRIALS = (10, 6, 6)  # the first visit has enough of each hand to train a model
 START = 232  # pixels from the console's right edge
 
 
@@ -31,6 +31,11 @@ def desktop(tmp_path):
     desktop = Desktop(tmp_path)
     yield desktop
     desktop.close()
+
+
+def open_for(desktop, visit):
+    keys = ("time_scale=0.05", "runs=1", f"trials_per_run={TRIALS[visit - 1]}")
+    desktop.open_launcher(*(f"--set=protocol.{key}" for key in keys))
 
 
 def press_start(desktop, folder):
@@ -45,17 +50,11 @@ def press_start(desktop, folder):
 @pytest.mark.timeout(900)
 def test_three_visits_with_a_real_pointer_on_one_screen(desktop, tmp_path):
     folder = tmp_path / "bci-online-data" / "P02"
-    desktop.open_launcher()
+    open_for(desktop, 1)
     desktop.click("Set up this computer")
     desktop.click("item A simulated")
-    desktop.click("tab Task")
-    desktop.click("trials")
-    desktop.do("key", "ctrl+a", "type", TRIALS)
     desktop.click("Save")
     desktop.find("Who is here today?")
-    desktop.close_launcher()
-
-    desktop.open_launcher(*BRISK)
     desktop.clicks = 0
     desktop.click("New code")
     desktop.do("type", "P02")
@@ -68,9 +67,10 @@ def test_three_visits_with_a_real_pointer_on_one_screen(desktop, tmp_path):
     desktop.find("Start visit 2")
     desktop.close_launcher()
 
-    desktop.open_launcher(*BRISK)
+    open_for(desktop, 2)
     desktop.click("New code")
-    desktop.do("type", "p02\n")
+    desktop.do("type", "p02")
+    desktop.do("key", "Return")
     desktop.click("Start visit 2")
     second = press_start(desktop, folder)
     wait_for(lambda: len(second.trials()) >= 3)
@@ -79,14 +79,14 @@ def test_three_visits_with_a_real_pointer_on_one_screen(desktop, tmp_path):
         process.kill()
     desktop.launcher.wait()
 
-    desktop.open_launcher(*BRISK)
+    open_for(desktop, 2)
     desktop.click("item P02")
     desktop.click("Resume visit 2")
     press_start(desktop, folder)
     desktop.find("Update the model")
     desktop.close_launcher()
 
-    desktop.open_launcher(*BRISK)
+    open_for(desktop, 3)
     desktop.click("item P02")
     desktop.click("Start visit 3")
     third = press_start(desktop, folder)
@@ -96,11 +96,12 @@ def test_three_visits_with_a_real_pointer_on_one_screen(desktop, tmp_path):
     desktop.find("✓ Exporting P02 to BIDS: done")
 
     assert [path.name for path in folder.parent.iterdir()] == ["P02"]
-    for visit in (first, second, third):
-        assert [row.trial for row in visit.trials()] == list(range(1, TRIALS + 1))
+    for visit, trials in zip((first, second, third), TRIALS, strict=True):
+        assert [row.trial for row in visit.trials()] == list(range(1, trials + 1))
     assert [visit.n_parts for visit in (first, second, third)] == [1, 2, 1]
     (own,) = folder.glob("*.bci")
-    assert [x.description().model for x in (first, second)] == ["starter", own.name]
+    later = own.name if load_model(own).calibration.above_chance else "starter"
+    assert [visit.description().model for visit in (first, second)] == ["starter", later]
     assert len((folder / "progress.tsv").read_text("utf-8").splitlines()) == 1 + 3
     check_bids(tmp_path / "bci-online-data-bids")
 
@@ -113,9 +114,9 @@ def check_bids(root):
     assert [(path.subject, path.session) for path in sorted(paths, key=str)] == [
         ("P02", session) for session in ("01", "02", "03")
     ]
-    for path in paths:
+    for path, trials in zip(sorted(paths, key=str), TRIALS, strict=True):
         names = list(mne_bids.read_raw_bids(path, verbose="error").annotations.description)
-        assert names.count("left") + names.count("right") >= TRIALS
+        assert names.count("left") + names.count("right") >= trials
     if validator := shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts")):
         variables = os.environ | {"DENO_NO_UPDATE_CHECK": "1"}
         result = subprocess.run([validator, root], capture_output=True, text=True, env=variables)

@@ -34,8 +34,10 @@ class Warnings(QWidget):
     def add(self, text: str) -> None:
         self.texts = [text, *(each for each in self.texts if each != text)][:_MOST_WARNINGS]
         self._list.setPlainText("\n".join(f"▲ {each}" for each in self.texts))
-        lines = sum(1 + len(each) // 110 for each in self.texts)
-        self.setFixedHeight(max(34, 12 + min(lines, 5) * self._list.fontMetrics().lineSpacing()))
+        lines = sum(1 + len(each) // 100 for each in self.texts)
+        self.setFixedHeight(
+            max(34, 14 + min(lines, 5) * (self._list.fontMetrics().lineSpacing() + 1))
+        )
         self.show()
 
     def _clear(self) -> None:

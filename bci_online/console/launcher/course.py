@@ -58,7 +58,7 @@ class Course:
             reason = f"It ended after {last.trials} trials, and goes on from there."
             return Step("resume", f"Resume visit {number - 1}", reason)
         if self._has_news():
-            reason = "Every visit so far trains a model of their own for the next one."
+            reason = "This trains the participant's own model on all of their visits so far."
             return Step("update", "Update the model", reason)
         return self.visit_step()
 

@@ -92,7 +92,7 @@ def _model(path: Path, _changed_ns: int) -> tuple[Entry, str]:
         "model",
         "Model",
         str(sum(calibration["trials"].values())),
-        "" if accuracy is None else f"{accuracy:.0%} cross-validated (chance {chance:.0%})",
+        "" if accuracy is None else f"{accuracy:.0%} cross-validated (needs over {chance:.0%})",
         () if is_sound else ("This model is no better than chance.",),
         simulated="simulated" in path.stem,
         is_sound=is_sound,
@@ -118,7 +118,7 @@ def _session(path: Path) -> Entry:
         warnings.append(f"The model was {about.model_participant}'s.")
     result = "Under way" if is_running else ""
     if (accuracy := summary.get("accuracy")) is not None:
-        result = f"{accuracy:.0%} cue-blind (chance {summary['chance_threshold']:.0%})"
+        result = f"{accuracy:.0%} cue-blind (needs over {summary['chance_threshold']:.0%})"
         if accuracy <= summary["chance_threshold"]:
             warnings.append("Not above chance.")
     entry = Entry(

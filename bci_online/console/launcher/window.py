@@ -255,7 +255,9 @@ class Launcher(QWidget):
         elif faults or self._warnings:
             self.footer.say(f"{command.doing}: ended with warnings. {' '.join(faults)}", "warning")
         else:
-            self.footer.say(f"{command.doing}: done." + (f" Saved in {out}" if out else ""), "good")
+            self.footer.say(
+                f"{command.doing}: done." + (f" Saved as {out.name}" if out else ""), "good"
+            )
         if command.is_live:
             self.raise_()
 
