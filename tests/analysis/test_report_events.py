@@ -118,6 +118,15 @@ def test_the_export_holds_joined_runs_as_one_recording_with_what_happened(bad_da
         assert result.returncode == 0, result.stdout + result.stderr
 
 
+def test_a_visit_that_grew_after_its_export_is_not_exported_again(bad_day, model, tmp_path, cli):
+    replay(bad_day.with_name("run1.bdf"), model, tmp_path / "first")
+    assert cli("export", tmp_path / "first", "--bids", tmp_path / "bids")[0] == 0
+    status, _, error = cli("export", bad_day, "--bids", tmp_path / "bids")
+    assert status == 2
+    assert "holds only a part" in error
+    assert len(list(tmp_path.glob("bids/*/*"))) == 1
+
+
 def test_a_resumed_calibration_run_is_one_visit_with_its_date_and_lost_codes(tmp_path, cli):
     folder = SessionFolder.reserve(tmp_path / "run")
     for part in (1, 2):

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -64,6 +65,11 @@ class _Job:
             )
         may_keep = bids_events.configured_markers(record.config.events) if anonymise else None
         return cls(record, recording, may_keep, bids_events.event_rows(record, recording, may_keep))
+
+    @cached_property
+    def fingerprints(self) -> list[str]:
+        """A hash of some samples of each part."""
+        return [part.fingerprint() for part in self.recording.parts.values()]
 
     @property
     def person(self) -> object:
@@ -130,6 +136,8 @@ def export_sessions(
 
 def _export(job: _Job, dataset: BidsRoot, subject: str, session: str) -> Exported:
     folder = job.record.folder.path
+    if earlier_place := _earlier_export(job, dataset):
+        return Exported(folder, earlier_place, is_new=False)
     with dataset.scratch() as scratch:
         signal = stage_signal(job.recording, scratch, job.may_keep)
         events = scratch / "events.tsv"
@@ -154,6 +162,20 @@ def _export(job: _Job, dataset: BidsRoot, subject: str, session: str) -> Exporte
             _write_json(table.with_suffix(".json"), bids_events.COLUMNS)
         dataset.adopt(scratch / "bids", subject, session)
     return Exported(folder, dataset.path / f"sub-{subject}" / f"ses-{session}", is_new=True)
+
+
+def _earlier_export(job: _Job, dataset: BidsRoot) -> Path | None:
+    """Return where the dataset has this recording, or the parts that it had before a resume."""
+    for notes in dataset.sidecars():
+        theirs, is_anonymised = notes.get("fingerprints", ()), job.may_keep is not None
+        if notes.get("anonymised") == is_anonymised and set(theirs) & set(job.fingerprints):
+            if set(job.fingerprints) - set(theirs):
+                log.warning(
+                    "Warning: %s holds only a part of %s. To export the whole, remove it first.",
+                    *(notes["place"], job.record.folder.path),
+                )
+            return Path(notes["place"])
+    return None
 
 
 def _task(job: _Job) -> str:
@@ -202,7 +224,7 @@ def _sidecar(job: _Job) -> dict[str, Any]:
         "kind": description.kind,
         "anonymised": job.may_keep is not None,
         "simulated": description.simulated,
-        "parts": len(job.recording.parts),
+        "fingerprints": job.fingerprints,
         "stopped_early": not job.record.summary or bool(job.record.summary.get("stopped_early")),
         "config": {section: table[section] for section in _SHARED_SECTIONS},
         "versions": description.versions,

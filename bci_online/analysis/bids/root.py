@@ -49,10 +49,11 @@ class BidsRoot:
             )
 
     def sidecars(self, subject: str = "*") -> Iterator[dict[str, Any]]:
-        """Give what earlier exports noted about their sessions."""
+        """Give what earlier exports noted about their sessions, each with its `place`."""
         for path in self.path.glob(f"sub-{subject}/ses-*/eeg/*_eeg.json"):
             with suppress(ValueError, KeyError, TypeError):
-                yield dict(json.loads(path.read_text(encoding="utf-8-sig"))[SIDECAR_KEY])
+                notes = json.loads(path.read_text(encoding="utf-8-sig"))[SIDECAR_KEY]
+                yield dict(notes, place=path.parents[1])
 
     def subject_for(self, participant: str) -> str:
         """Return a label that no other participant has; with no name, the next free number."""

@@ -39,7 +39,7 @@ def erd_figure(course: Course) -> Figures:
         f"during an attempt ({TASK_S[0]:g} to {TASK_S[1]:g} s after the cue, against the "
         f"{BASELINE_S:g} s before it); bars are 95% intervals. Laterality is +1 when only the side "
         "opposite the hand responds, 0 when both do alike, and -1 when only the same side does. It "
-        "is left out where neither side clearly responds.",
+        "is left out where neither side clearly responds. Both need a rest before each cue.",
         Markup().join(keys),
     )
 
