@@ -53,6 +53,7 @@ class ActiViewLink(Amplifier):
         self._probe = bytearray(1) if settings.check_channels else None
         self._unchecked = settings.check_channels
         self._first: deque[Chunk] = deque()
+        self._first_s = 0.0
         self._socket = _connect(settings.host, settings.port, settings.connect_timeout_s)
 
     def receive(self, timeout_s: float) -> Chunk | None:
@@ -96,10 +97,11 @@ class ActiViewLink(Amplifier):
         """Keep the first samples back, so that misaligned ones reach no recording."""
         try:
             if chunk := self._receive(timeout_s):
+                self._first_s = self._first_s if self._first else time.perf_counter()
                 self._first.append(chunk)
             elif not self._first:
                 return
-            if self._probe is not None and time.perf_counter() < self._first[0].times + _PROBE_S:
+            if self._probe is not None and time.perf_counter() < self._first_s + _PROBE_S:
                 return
         except ConnectionError:
             if not self._first:

@@ -68,8 +68,11 @@ class Timing:
     def stamps_keep_time(self) -> bool:
         """Whether the stamps advance as our own clock does."""
         is_prompt = self.arrivals.latest_s - self._measured_s < 0.5
-        is_real_time = self.speed is not None and self.speed < 1.1 and not self.falls_behind
-        return self.stamped and is_prompt and is_real_time
+        return self.stamped and is_prompt and self._is_real_time and not self.falls_behind
+
+    @property
+    def _is_real_time(self) -> bool:
+        return self.speed is not None and self.speed < 1.1
 
     def feed(self, chunk: Chunk | None, now_s: float, offset_s: float = 0.0) -> list[Timed]:
         """Take what the link gave at `now_s`. `offset_s` brings its stamps to that clock."""
@@ -93,7 +96,7 @@ class Timing:
     def interrupt(self) -> list[Timed]:
         """Note that the connection has ended, and return what was held."""
         timed = self._settle(self._heard_s, final=True) + self._time(self.timeline.interrupt())
-        self._returning, self.arrival_pace = True, ArrivalPace()
+        self._returning = True
         return timed
 
     def _settle(self, now_s: float, *, final: bool) -> list[Timed]:
@@ -159,16 +162,16 @@ class Timing:
         return timed
 
     def _clock_jumped(self, signal_s: float, arrived_s: float) -> bool:
-        is_real_time = self.speed is not None and self.speed < 1.1
-        leapt = is_real_time and arrived_s - signal_s < self.delay.least_s - RESTART_S
+        """Whether the stamps began anew, or leapt further than a real-time stream can have gone."""
+        leapt = self._is_real_time and arrived_s - signal_s < self.delay.least_s - RESTART_S
         return self.stamped and (leapt or signal_s < self._signal_s - RESTART_S / 2)
 
     def _begin_anew(self, signal_s: float, arrived_s: float, n_samples: int) -> int:
         """Return the samples lost: by the stamps if they went on, or else by our own clock."""
         away_s, least = signal_s - self._signal_s, 1
-        waited_s = arrived_s - self._measured_s
-        if not (self.stamped and 0 < away_s < waited_s + RESTART_S) or self._decided == n_samples:
-            away_s = waited_s if self._decided > n_samples else 0.0
+        is_first = self._decided == n_samples
+        if is_first or not self.stamped or away_s <= 0 or self._clock_jumped(signal_s, arrived_s):
+            away_s = 0.0 if is_first else arrived_s - self._measured_s
             least = math.ceil(UNKNOWN_LOSS_S * self.rate_hz)
         self._returning, self.delay = False, Delay(stamped=self.stamped)
         return max(least, round(away_s * self.rate_hz) - n_samples)

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.amplifier import Amplifier, Chunk, Found, largest_chunk
 from drivers.errors import InputError
-from drivers.lsl.memory import map_large_blocks
+from drivers.lsl.memory import release_old_queues
 from drivers.lsl.streams import (
     ANSWER_S,
     DISCOVERY_S,
@@ -52,10 +52,10 @@ class LslLink(Amplifier):
 
     def __init__(self, settings: StreamKeys) -> None:
         self._pylsl = load_pylsl()
-        map_large_blocks()
         stream = self._find(settings)
         self._uid, self._seen = stream.uid(), describe(stream)
         width, rate_hz = self._seen.n_channels, self._seen.rate_hz or 100
+        release_old_queues()
         try:
             self._inlet = self._pylsl.StreamInlet(stream, backlog_s(width, rate_hz), recover=False)
             described = describe(self._inlet.info(ANSWER_S))

@@ -5,17 +5,18 @@ import sys
 from contextlib import suppress
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_LARGE_BYTES = 2 << 20
+_LARGE_BYTES = 1 << 20
 
 
-def map_large_blocks() -> None:
-    """Have glibc take large blocks straight from the system, so that freeing returns them.
+def release_old_queues() -> None:
+    """Before a new inlet, have glibc return what is free and map large blocks on their own.
 
-    Left alone, it raises this limit to the size of the first inlet's queue once that is freed. It
-    then keeps each later queue, in the heap of whichever thread made it.
+    Left alone, it raises the limit for mapping to the size of the first inlet's queue once that is
+    freed. It then keeps each later queue, in the heap of whichever thread made it.
     """
     if sys.platform == "linux":
         with suppress(AttributeError):  # another C library
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
-            mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BYTES)
+            libc = ctypes.CDLL(None)
+            libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+            libc.mallopt(_M_TRIM_THRESHOLD, 4 * _LARGE_BYTES)
+            libc.malloc_trim(0)

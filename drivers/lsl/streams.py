@@ -39,7 +39,7 @@ def load_pylsl() -> ModuleType:
 
 def describe(stream: Any) -> Description:
     """Read pylsl's stream info. Only that which an inlet gives has the channels."""
-    channels = []
+    channels: list[Channel] = []
     node = stream.desc().child("channels").child("channel")
     while not node.empty() and len(channels) < stream.channel_count():
         channels.append(Channel.declared(partial(_readable, node.child_value)))

@@ -76,3 +76,14 @@ def test_a_backlog_is_as_old_as_its_signal(origin_s, catch_up):
 def test_a_slow_crystal_does_not_age_the_signal():
     true_s = START_S + np.arange(150_000) / 250 * 1.0005
     assert ages_s(true_s, true_s, None)[0].max() < 0.01
+
+
+@pytest.mark.parametrize(("speed", "lost"), [(80, 60 * 250), (1, 2 * 250)])
+def test_stamps_count_the_loss_over_a_reconnection_unless_no_such_time_passed(speed, lost):
+    timing = Timing("amp", 250, SourceSettings(check_rate=False), stamped=True, exact=False)
+    for stamps in counted(10).reshape(-1, 10):
+        now_s = START_S + (stamps[-1] - START_S) / speed
+        timing.feed(Chunk(np.empty((0, 10)), None, stamps), now_s)
+    timing.interrupt()
+    (piece,) = timing.feed(Chunk(np.empty((0, 10)), None, stamps + 60.04), now_s + 2.04)
+    assert piece.lost == pytest.approx(lost, abs=1)
