@@ -1,6 +1,7 @@
 """What guessing can reach: in a session, and in calibration's cross-validation."""
 
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,11 @@ def chance_threshold(cue_counts: Collection[int], n_classes: int) -> float | Non
     n_trials = sum(cue_counts)
     if not n_trials:
         return None
-    share = max(1 / n_classes, max(cue_counts) / n_trials)
+    return _binomial_limit(n_trials, max(1 / n_classes, max(cue_counts) / n_trials))
+
+
+@lru_cache(maxsize=64)  # a live session's status asks ten times a second
+def _binomial_limit(n_trials: int, share: float) -> float:
     return float(binom.ppf(_CONFIDENCE, n_trials, share)) / n_trials
 
 
