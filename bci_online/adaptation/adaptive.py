@@ -9,6 +9,7 @@ import numpy as np
 from bci_online.adaptation.alignment import Aligner
 from bci_online.adaptation.base import NO_CUE, Adaptation, Moved
 from bci_online.adaptation.calibration import Session, SourceDomain
+from bci_online.adaptation.masses import Quota
 from bci_online.adaptation.settings import AdaptationSettings, FeedbackSettings
 from bci_online.adaptation.transport import BotdaGl
 from bci_online.decoding.base import Array, Decoder
@@ -58,6 +59,7 @@ class AdaptiveDecoder:
         self._filters = self._aligned_filters = decoder.spatial_filters()
         self._aligns = settings.aligns
         self._aligner = self._recentring = None
+        self._quota = Quota(source.labels)
         if decoder.recentres:
             memory = min(settings.max_trials, _RECENTRING_TRIALS)
             self._recentring = cast("Riemann", decoder).recentring(memory)
@@ -107,17 +109,17 @@ class AdaptiveDecoder:
         """Take in the trial just decoded, and do the slow work that the next one needs."""
         window, self._clean_window = self._clean_window, None
         if window is not None:
+            counted_as = NO_CUE if self._settings.masses == "uniform" else cue
             self._clean_trials = min(self._clean_trials + 1, self._settings.max_trials)
             self._drift += (self._plain - self._centre - self._drift) / self._clean_trials
             if self._aligner:
-                self._aligner.add(
-                    window[None], NO_CUE if self._settings.masses == "uniform" else cue
-                )
+                self._aligner.add(window[None], counted_as)
             features = self._last.features
             if self._assistant:
                 self._assistant.add(features, cue)
             if self._recentring:
-                self._recentring.add(window)
+                if self._quota.admits(counted_as):
+                    self._recentring.add(window)
                 # The first trials were decoded far from the session's centre.
                 features = self._recentring.features(window) if self._aligns else features
             self._method.add_window(window, cue)

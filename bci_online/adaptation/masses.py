@@ -10,6 +10,7 @@ from bci_online.decoding.base import Array, Decoder, Labels
 MAX_ANCHORS = 400  # bounds the time per trial, however long calibration was
 MIN_TRIALS = 2  # a single trial would map to the calibration's mean, whatever it held
 NO_CUE = -1
+_MOST_SURPLUS = 3  # trials of a class beyond its share; shuffled cues seldom reach it
 
 
 class Anchors(NamedTuple):
@@ -18,6 +19,26 @@ class Anchors(NamedTuple):
     features: Array
     labels: Labels
     masses: Array  # positive, with sum 1
+
+
+class Quota:
+    """Admits trials to a running mean while their classes keep about the calibration's shares.
+
+    Otherwise a long run of one cue would pass for drift.
+    """
+
+    def __init__(self, labels: Labels) -> None:
+        self._shares = np.bincount(labels) / len(labels)
+        self._surplus = np.zeros(len(self._shares))
+
+    def admits(self, cue: int) -> bool:
+        if cue == NO_CUE:
+            return True
+        if self._surplus[cue] >= _MOST_SURPLUS:
+            return False
+        self._surplus -= self._shares
+        self._surplus[cue] += 1
+        return True
 
 
 def even_masses(count: int) -> Array:

@@ -92,7 +92,8 @@ class PersonalBotda(Adaptation):
 
     Moving a trial onto a calibration trial j costs `|s - u_j|^2` (see `PersonalScores`). The
     plan is that of BOTDA-S, for the scores that the finished trials had when they were decoded.
-    The calibration's class means stand among them, so a short session changes the plan little.
+    The calibration's class means stand among them, so a short session changes the plan little,
+    and each class has the same mass on both sides.
     """
 
     name = "botda-personal"
@@ -110,24 +111,28 @@ class PersonalBotda(Adaptation):
         self._class_masses = members @ self._anchors.masses
         self._means = members * self._anchors.masses @ self._targets / self._class_masses[:, None]
         self._reg = settings.entropy * cost_unit(euclidean(self._targets, self._targets))
-        self._finished: deque[Array] = deque(maxlen=settings.max_trials)
+        self._finished: deque[tuple[Array, int]] = deque(maxlen=settings.max_trials)
         self._potential: Array | None = None
         self._is_stale = False
 
     def add(self, features: Array, cue: int) -> None:
-        self._finished.append(self._scores(features))
-        self._scores.add(features, cue)
-        self._is_stale = True
+        if cue != NO_CUE:
+            self._finished.append((self._scores(features), cue))
+            self._scores.add(features, cue)
+            self._is_stale = True
 
     def fit(self) -> None:
         if not self._is_stale:
             return
         self._is_stale = False
         self._scores.fit()
-        cost = euclidean(np.vstack([self._means, self._finished]), self._targets)
-        rows = np.append(_PRIOR_TRIALS * self._class_masses, np.ones(len(self._finished)))
+        scores, cues = zip(*self._finished, strict=True)
+        cost = euclidean(np.vstack([self._means, scores]), self._targets)
+        classes = np.append(np.arange(len(self._means)), cues)
+        rows = np.append(_PRIOR_TRIALS * self._class_masses, np.ones(len(cues)))
+        rows *= (self._class_masses / np.bincount(classes, rows))[classes]
         self._potential = sinkhorn.solve(
-            cost, rows / rows.sum(), self._anchors.masses, self._reg, self._potential
+            cost, rows, self._anchors.masses, self._reg, self._potential
         ).potential
 
     def move(self, features: Array) -> Moved:

@@ -37,10 +37,12 @@ def session_config(
             f"events.classes names {', '.join(result.events.classes)} "
             f"(the model has {', '.join(trained.events.classes)})"
         )
+    is_starter = "channels" in free
     if conflicts:
+        mend = 'let it extend "motor-imagery-adaptive"' if is_starter else "calibrate again with it"
         raise InputError(
             f"The config contradicts the trained model: {'; '.join(conflicts)}. "
-            "Leave that out, or calibrate again with it."
+            f"Leave that out, or {mend}."
         )
     if result.adaptation.part.comparison_only:
         raise InputError(
@@ -53,6 +55,6 @@ def session_config(
     kept["signal"] = trained.signal.model_copy(
         update={key: getattr(result.signal, key) for key in free}
     )
-    if "channels" not in free:
+    if not is_starter:
         kept["source"] = result.source.for_model(plan.inputs, trained.source)
     return result.model_copy(update=kept)

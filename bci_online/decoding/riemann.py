@@ -59,7 +59,7 @@ class Riemann(Decoder):
 
     def centred(self, X: Windows) -> tuple[Array, Array]:
         """Return one session's features at its own centre, and that centre. No label is read."""
-        n_slices = 2 if X.shape[-1] >= _TWO_SLICES_S * self.rate_hz else 1
+        n_slices = 2 if X.shape[-1] >= round(_TWO_SLICES_S * self.rate_hz) else 1
         _, n_bands, n_channels, _ = X.shape
         if n_slices * n_bands * n_channels * (n_channels + 1) // 2 > _MAX_FEATURES:
             raise InputError(

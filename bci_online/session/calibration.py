@@ -35,6 +35,7 @@ from bci_online.storage.model import Calibration, Model, save_model
 from bci_online.storage.parts import files_of, read_part
 from bci_online.streaming.artifacts import Limits
 from bci_online.streaming.plan import SignalPlan
+from drivers.channels import canonical
 from drivers.errors import InputError
 from drivers.source import StreamInfo
 
@@ -126,7 +127,9 @@ def _read_visits(
             if original := next((names[each] for each in prints if each in names), None):
                 log.warning("%s holds the same signal as %s, and is left out.", path, original)
                 continue
-            sessions.append(read_trials(file, own, sessions[0].plan if sessions else None))
+            plan = sessions[-1].plan if sessions else None
+            plan = _shared(plan, file.info) if plan and skip else plan
+            sessions.append(read_trials(file, own, plan))
         except InputError as error:
             if not skip or (number == len(visits) and not sessions):
                 raise
@@ -134,11 +137,27 @@ def _read_visits(
         else:
             opened.append((file, own))
             names |= dict.fromkeys(prints, path)
+
+    def cut_all_by(plan: SignalPlan) -> None:
+        for n, (file, own) in enumerate(opened):
+            if sessions[n].plan != plan:
+                sessions[n] = read_trials(file, own, plan)
+
+    cut_all_by(sessions[-1].plan)
     plan, bad = usable_plan(sessions)
-    if plan != sessions[0].plan:
-        sessions.clear()
-        sessions += [read_trials(file, own, plan) for file, own in opened]
+    cut_all_by(plan)
     return sessions, bad, list(names)
+
+
+def _shared(plan: SignalPlan, info: StreamInfo) -> SignalPlan:
+    """Return the plan less the few electrodes that a visit lacks, rather than lose the visit."""
+    present = set(map(canonical, info.channels))
+    lacking = [name for name in plan.channels if canonical(name) not in present]
+    if not 0 < len(lacking) <= len(plan.channels) // 4:
+        return plan
+    log.warning("%s has no %s, so the model does without.", info.name, ", ".join(lacking))
+    kept = tuple(name for name in plan.channels if name not in lacking)
+    return plan.model_copy(update={"channels": kept})
 
 
 def fit_model(

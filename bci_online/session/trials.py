@@ -59,7 +59,6 @@ def make_cutter(
     plan: SignalPlan,
     config: Config,
     classes: Sequence[str],
-    spatial_filters: None = None,
     *,
     slide_hz: float | None = None,
     absent_ok: bool = False,

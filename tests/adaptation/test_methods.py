@@ -59,7 +59,9 @@ def test_every_method_recovers_from_drift_and_leaves_the_model_alone(name, n_cla
     np.testing.assert_equal(decoder.to_arrays(), before)
 
 
-@pytest.mark.parametrize("name", ["botda-s", "botda-gl", "discriminant", "aligned", "ea"])
+@pytest.mark.parametrize(
+    "name", ["botda-s", "botda-gl", "discriminant", "aligned", "ea", "botda-personal"]
+)
 def test_signal_free_trials_score_at_chance_even_when_cues_come_in_runs(name):
     hits = []
     for seed in range(4):
@@ -69,7 +71,7 @@ def test_signal_free_trials_score_at_chance_even_when_cues_come_in_runs(name):
     assert binomtest(sum(hits), len(hits)).pvalue > 0.01
 
 
-@pytest.mark.parametrize("name", ["botda-s", "botda-gl", "discriminant", "ea"])
+@pytest.mark.parametrize("name", ["botda-s", "botda-gl", "discriminant", "ea", "botda-personal"])
 def test_a_long_run_of_one_cue_is_not_taken_for_drift(name):
     windows, cues = session(80, seed=3, cues=np.append(np.arange(20) % 2, np.ones(60, int)))
     assert hit_rate(play(adapter(**VARIANTS[name]), windows, cues), cues) > 0.85

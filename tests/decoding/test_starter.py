@@ -29,11 +29,11 @@ def fitted(channels, *overrides, rate_hz=256):
     return starter().fitted_to(info, starter().session_config(None, overrides))
 
 
-def decisions(file, *overrides, cues=None):
+def decisions(file, *overrides, cues=None, choose=list):
     config = starter().session_config(None, overrides)
     model = starter().fitted_to(file.info, config)
     decider, rows = Decider(model, config, file.info.rate_hz), []
-    for n, trial in enumerate(read_trials(file, config, model.plan).trials):
+    for n, trial in enumerate(choose(read_trials(file, config, model.plan).trials)):
         trial = trial if cues is None else replace(trial, cue=int(cues(n, trial.cue)))
         rows.append(decider.decide(trial))
         decider.learn(trial)
@@ -119,9 +119,34 @@ def test_no_decision_depends_on_its_own_cue_and_shuffled_cues_give_chance(data):
     assert binomtest(round(116 * accuracy(shuffled)), 116).pvalue > 0.01
 
 
+def test_a_long_run_of_one_cue_is_not_taken_for_drift(data):
+    def one_hand(trials):
+        return trials[:10] + [trial for trial in trials[10:] if trial.cue == 0]
+
+    rows = decisions(read_session(data / "bci-iv-2b/sub-04_ses-3.bdf"), choose=one_hand)
+    assert accuracy(rows[20:]) > 0.9
+
+
 def test_it_learns_a_person_who_is_the_populations_opposite(data):
     rows = decisions(read_session(data / "bci-iv-2b/sub-04_ses-3.bdf"), cues=lambda _, cue: 1 - cue)
     assert accuracy(rows, "recentred") < 0.1 and accuracy(rows[20:]) > 0.85
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        *(
+            f"adaptation.method={name}"
+            for name in ("none", "ea", "botda-s", "botda-gl", "rpa", "refit")
+        ),
+        "adaptation.cost=discriminant adaptation.method=botda-s adaptation.align=true",
+        "feedback.mode=assisted feedback.selection_subsets=2",
+    ],
+)
+def test_every_method_of_a_session_works_with_it(data, key):
+    file = read_session(data / "bci-iv-2b/sub-04_ses-3.bdf")
+    first_minutes = replace(file, info=replace(file.info, n_samples=file.n_samples // 5))
+    assert accuracy(decisions(first_minutes, *key.split()), "feedback") > 0.7
 
 
 @pytest.mark.parametrize("reference", ["average", "Cz", "common noise"])

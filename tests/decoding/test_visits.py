@@ -18,9 +18,9 @@ HANDS, LIMBS = {"left": 1, "right": 2}, {"left": 5, "feet": 6}
 OWN_CLASSES = ["events.classes={left=5, feet=6}"]
 
 
-def record(path, classes=HANDS, *, person=0, day=1):
+def record(path, classes=HANDS, *, person=0, day=1, cap=("C3", "Cz", "C4", "Pz")):
     path.parent.mkdir(exist_ok=True)
-    participant = Participant(cap=("C3", "Cz", "C4", "Pz"), seed=person, day=day)
+    participant = Participant(cap=cap, seed=person, day=day)
     return simulate_recording(path, participant, classes=classes, n_trials=24, seed=person + day)
 
 
@@ -61,6 +61,15 @@ def test_a_visit_that_cannot_be_used_is_left_out(tmp_path, caplog):
     (tmp_path / "day1.bdf").write_bytes(b"damaged")
     assert calibrate(tmp_path).calibration.recordings == ("day2.bdf",)
     assert "day1.bdf" in caplog.text and "left out" in caplog.text
+
+
+def test_a_visit_that_lacks_an_electrode_still_counts(tmp_path):
+    cap = ("FC3", "FCz", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+    record(tmp_path / "day1.bdf", cap=cap)
+    record(tmp_path / "day2.bdf", cap=cap[1:], day=2)
+    model = calibrate(tmp_path)
+    assert (len(model.calibration.recordings), model.plan.channels) == (2, cap[1:])
+    assert model.population and model.calibration.above_chance
 
 
 def test_the_prior_follows_the_class_names_and_can_be_turned_off(tmp_path):
