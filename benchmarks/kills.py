@@ -17,6 +17,7 @@ import numpy as np
 
 from bci_online import InputError, RunError, calibrate, replay, run
 from bci_online.simulation.participant import Participant
+from bci_online.storage.parts import read_part
 from bci_online.storage.session_folder import SessionFolder, TrialRow
 from benchmarks.bench import TRIAL_S, python, scratch, simulate
 from benchmarks.table import Row
@@ -128,7 +129,7 @@ def _one_kill(day: _Day, model: Path, out: Path, after_s: float) -> tuple[Counte
 
     # Each row's cue, as a sample of what the amplifier sent.
     rows, paths = folder.trials(), folder.recordings()
-    join = read_recording(paths[0]).n_samples if len(paths) > 1 else 0
+    join = read_part(paths[0]).n_samples if len(paths) > 1 else 0
     onsets = [round(row.onset * RATE_HZ) for row in rows]
     samples = [onset if onset < join else onset - join + sent for onset in onsets]
     decoded = {sample for sample, row in zip(samples, rows, strict=True) if row.decoded}

@@ -11,9 +11,6 @@ from drivers.errors import InputError, RunError
 
 log = logging.getLogger(__name__)
 
-_HUNG_S = 20.0  # with samples waiting; a refit between trials may take a few seconds
-_HUNG_AT_END_S = 8.0
-
 
 class Crew:
     """Runs the jobs, and keeps the first failure for the session to raise once it has ended."""
@@ -68,9 +65,9 @@ class Progress:
         self._position, self._moved_s = reader.position, time.perf_counter()
         self._was_idle = True
 
-    def is_hung(self) -> bool:
+    def is_hung(self, patience_s: float) -> bool:
         position, now_s = self._reader.position, time.perf_counter()
         if position != self._position or self._was_idle:
             self._position, self._moved_s = position, now_s
         self._was_idle = position >= self._ring.head and not self._ring.closed
-        return now_s - self._moved_s > (_HUNG_AT_END_S if self._ring.closed else _HUNG_S)
+        return now_s - self._moved_s > patience_s

@@ -21,8 +21,6 @@ class CueWindow:
         self.state: WindowState = "open"
         self.process = StimulusProcess(job)
         self.n_trials = self.process.schedule.n_trials
-        self.n_shown = 0  # cues, by this process and those before it
-        self.is_heard = False  # whether it is settled that its markers arrive
         self._folder = folder
         self._opening: StimulusProcess | None = None
         self._is_closed = False
@@ -45,7 +43,6 @@ class CueWindow:
 
     def poll(self) -> list[Report]:
         reports = self.process.poll() if self.state == "open" else []
-        self.n_shown += sum(report.is_cue for report in reports)
         if any(report.kind == "died" for report in reports):
             self.state = "closed"
         return reports

@@ -5,6 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from bci_online.config.schema import Config
 from bci_online.session.clerk import Clerk, Row
 from bci_online.session.engine import Engine
@@ -18,6 +20,7 @@ from bci_online.streaming.cues import CueQueue
 from bci_online.streaming.events import EventDetector
 from bci_online.streaming.ring import Chunk, Reader, RingBuffer
 from bci_online.streaming.worker import Worker
+from drivers.errors import RunError
 from drivers.files.recording import RecordingSource
 from drivers.files.recording_file import RecordingFile
 from drivers.source import StreamInfo, blocks_of
@@ -115,12 +118,18 @@ def catch_up(
     clerk = Clerk(folder.path, on_trial=on_trial, catching_up=True)
     workers = [Worker("acquisition", acquisition.run), Worker("clerk", clerk.run)]
     silent = Outputs(config, engine.model.classes, lsl=False, command=False)
-    with Journal(None), closing(silent):  # its warnings were given at the time
+    # Its warnings were given at the time.
+    with Journal(None), threadpool_limits(1, "blas"), closing(silent):
         for worker in workers:
             worker.start()
         try:
             engine.outputs = silent
             engine.run(reader, clerk.table)
+        except (Exception, SystemExit) as error:
+            raise RunError(
+                f"The decoder fails on what {folder.path} has recorded ({error}), so that session "
+                "cannot go on. Start a new one."
+            ) from error
         finally:
             engine.outputs = outputs
             acquisition.stop()

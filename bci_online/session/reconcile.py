@@ -1,10 +1,11 @@
 """Match the codes that the stimulus sent with those that reached the Status channel."""
 
 import logging
-from collections import deque
+from collections import Counter, deque
 
 from bci_online.session.clerk import Clerk, Table
 from bci_online.streaming.events import Event
+from drivers.source import Marker
 
 log = logging.getLogger(__name__)
 
@@ -27,10 +28,48 @@ class Reconciler:
         self._markers: deque[Event] = deque(maxlen=1024)
         self._pulses: deque[Event] = deque(maxlen=1024)
         self._table: Table | None = None
+        self._sent: deque[Marker] = deque()  # as our own stimulus told of them through its pipe
+        self._owed: Counter[str] = Counter()  # by code, those less the markers that came
+        self._vouched: set[Marker] = set()
+        self._has_vouched = False
 
     def add(self, event: Event) -> None:
-        if event.key.isdecimal():
-            (self._pulses if event.on_status else self._markers).append(event)
+        if not event.key.isdecimal():
+            return
+        if event.on_status:
+            self._pulses.append(event)
+        elif (marker := Marker(event.sample, event.key)) in self._vouched:
+            self._vouched.remove(marker)  # it says nothing of the trigger's delay
+        else:
+            self._markers.append(event)
+            self._owed[event.key] -= 1
+
+    def hear_sent(self, code: str, position: int) -> None:
+        self._sent.append(Marker(position, code))
+        self._owed[code] += 1
+
+    def vouch(self, position: int) -> list[Marker]:
+        """Return markers for the pulses that our stimulus sent, where LSL lost its own.
+
+        Only a pulse with a marker starts a trial, so a firewall would otherwise cost them all.
+        """
+        reach, markers = 2 * _APART_S * self._rate_hz, []
+        while self._sent and self._sent[0].sample + reach < position:
+            sample, code = self._sent.popleft()
+            apart = {p: abs(p.sample - sample) for p in self._pulses if p.key == code}
+            pulse = min(apart, key=apart.__getitem__, default=None)
+            if self._owed[code] > 0 and pulse and apart[pulse] <= reach:
+                self._owed[code] -= 1
+                self._pulses.remove(pulse)
+                markers.append(Marker(pulse.sample, code))
+        self._vouched.update(markers)
+        if markers and not self._has_vouched:
+            self._has_vouched = True
+            log.warning(
+                "An LSL marker of the cue window did not arrive. Its code on Status serves, but "
+                "lost codes would go unnoticed. Check the firewall with `bci-online doctor`."
+            )
+        return markers
 
     def judge(self, position: int, *, final: bool = False) -> None:
         """Settle the markers whose pulse has had time to appear before sample `position`."""

@@ -61,7 +61,7 @@ def replay(
         file = replace(file, info=replace(file.info, simulated=facts["simulated"]))
         fitted = trained.fitted_to(file.info, settings)
         with closing(Outputs(settings, fitted.classes, lsl=publish, command=False)) as outputs:
-            engine = Engine(fitted, settings, file.info, outputs)
+            engine = Engine(fitted, settings, file.info, outputs, max_trials=_planned(recording))
             n_trials = None if settings.slides else _check_cues(file, settings)
             known = {*facts["fingerprints"], file.fingerprint()}
             trained_on = not known.isdisjoint(fitted.calibration.fingerprints)
@@ -101,6 +101,7 @@ def _model_and_settings(
         folder = folder or folder_of(paths[0])
         if not (folder and (folder.path / "model.bci").is_file()):
             raise InputError(f"Give --model: {given} is not a session that had one.")
+    is_named = any(each.lstrip().startswith("participant.") for each in overrides or ())
     if folder and (model is None or _was_decoded_by(folder, model)):
         model = folder.path / "model.bci"
         config, overrides = overlay(as_table(folder.config()), config, overrides), ()
@@ -109,11 +110,20 @@ def _model_and_settings(
     settings = trained.session_config(config, overrides)
     # The recording knows whose it is better than the model does.
     origin = folder_of(paths[0])
-    if origin and settings.participant == trained.config.participant:
+    if origin and not is_named and settings.participant == trained.config.participant:
         with suppress(InputError):
             if (participant := origin.config().participant).id:
                 settings = settings.model_copy(update={"participant": participant})
     return model, trained, settings
+
+
+def _planned(recording: Recordings) -> int | None:
+    """A session that was asked for N trials may have recorded the start of another."""
+    given = [recording] if isinstance(recording, Path | str) else recording
+    folder = SessionFolder(Path(given[0]))
+    if len(given) > 1 or not folder.n_parts:
+        return None
+    return folder.description(folder.n_parts).trials_planned
 
 
 def _was_decoded_by(folder: SessionFolder, model: Path | str) -> bool:
@@ -134,7 +144,7 @@ def _origin(paths: list[Path], parts: list[RecordingFile]) -> dict[str, Any]:
         "fingerprints": fingerprints,
         "visit": sessions[0].visit_id if sessions else fingerprints[0],
         "recorded": sessions[0].started if sessions else None,
-        "simulated": any(each.simulated for each in (*sessions, *(part.info for part in parts))),
+        "simulated": any([*(s.simulated for s in sessions), *(p.info.simulated for p in parts)]),
     }
 
 

@@ -20,12 +20,12 @@ from bci_online.session.stimulus_job import stimulus_job
 from bci_online.session.summary import Summary, closing_summary
 from bci_online.session.viewer import View
 from bci_online.storage.lock import hold
+from bci_online.storage.model import load_model
 from bci_online.storage.parts import read_session
 from bci_online.storage.session_folder import Order, SessionFolder
 from bci_online.storage.starter import open_model
 from bci_online.storage.tables import mend_lines
 from drivers.errors import InputError
-from drivers.files.bdf_writer import mend
 from drivers.files.recording_file import RecordingFile
 from stimulus.job import resumed_job
 
@@ -102,11 +102,11 @@ class Resumption:
                 "Start a new one with --model and --out."
             )
         check_room(folder.path)
-        file = self._mended_recording()
+        file = self._recording()
         if order.kind == "calibration":
             past = Past.of(folder, file, scan_cues(file, settings).count if file else 0)
             return self._finish(past, order, None) or rig.record(check, past)
-        model = open_model(folder.path / "model.bci")
+        model = load_model(folder.path / "model.bci")
         with rig.outputs() as outputs:
             engine = None
             if file:
@@ -157,18 +157,18 @@ class Resumption:
             trials = planned
         return order.model_copy(update={"trials": trials or order.trials, "stimulus": stimulus})
 
-    def _mended_recording(self) -> RecordingFile | None:
+    def _recording(self) -> RecordingFile | None:
+        """Return the signal so far, and let each table end on a whole row."""
         folder = self.folder
-        recorded = list(filter(folder.has_recorded, range(1, folder.n_parts + 1)))
-        for part in range(1, folder.n_parts + 1):
-            path = folder.file("eeg.bdf", part)
-            if not path.exists() and folder.trials() and not recorded:
-                raise InputError(f"{path} is missing. Put it back, or start a new session.")
-            if part in recorded:
-                mend(path)
         for path in (*folder.path.glob("*.tsv"), folder.path / "session.log"):
             mend_lines(path)
-        return read_session(folder.path) if recorded else None
+        if any(map(folder.has_recorded, range(1, folder.n_parts + 1))):
+            return read_session(folder.path)
+        if folder.trials() and not folder.recording().exists():
+            raise InputError(
+                f"{folder.recording()} is missing. Put it back, or start a new session."
+            )
+        return None
 
     def _finish(self, past: Past, order: Order, engine: Engine | None) -> Summary | None:
         """Close a session that was killed after its last trial; None if trials are left."""

@@ -19,12 +19,15 @@ from bci_online.session.summary import Summary, closing_summary
 from bci_online.session.supervisor import Supervisor
 from bci_online.session.viewer import View, Viewer
 from bci_online.storage.session_folder import SessionFolder
+from bci_online.storage.whole_file import room_kept
 from drivers.errors import RunError
 from drivers.source import Source
 
 __all__ = ["Session", "View"]
 
 log = logging.getLogger(__name__)
+
+_SUMMARY_BYTES = 1 << 15
 
 
 class Session:
@@ -147,7 +150,8 @@ class Session:
                 self.journal.keep(warning)
             if not view:
                 self.resume()
-            self._supervisor.run(viewer)
+            with room_kept(self.folder.path if self.folder else None, _SUMMARY_BYTES):
+                self._supervisor.run(viewer)
             summary = self._write_summary()
             viewer.close()
         if self._supervisor.crew.failure:

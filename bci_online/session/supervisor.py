@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 _TICK_S = 0.1
 _TAIL_S = 1.0  # recorded after the stimulus ends, so that its last code is in the file
 _SILENT_S = 3.0  # a source that hangs does not say that it is lost
+_HUNG_S, _HUNG_AT_END_S = 30.0, 8.0  # with samples waiting; a refit may take some seconds
 _SECURE_S = 0.5
 _LOW_DISK_S = 1800
 _NO_SIGNAL = "No signal from the amplifier."
@@ -97,7 +98,7 @@ class Supervisor:
         try:
             while not self._is_over():
                 self._supervise()
-                self.crew.join("source", _TICK_S)
+                self.crew.join("source" if self.crew.is_alive("source") else "decoder", _TICK_S)
         except Exception as error:
             self.crew.fail("session", error)
         finally:
@@ -169,7 +170,9 @@ class Supervisor:
         crew = self.crew
         if self.steering.stop_reason or time.perf_counter() >= self._end_at_s:
             return True
-        if any(map(crew.has_ended, ("source", "recorder", "clerk"))):
+        if crew.has_ended("recorder") or crew.has_ended("clerk"):
+            return True
+        if crew.has_ended("source") and (self._live or not self.decoder_reader):
             return True
         if self._cues:  # it says when it has shown its last screen
             return False
@@ -190,7 +193,7 @@ class Supervisor:
             self._hear_cues(self._cues)
         self.watch.poll(self.ring.head)
         self.is_hung = self.crew.is_alive("decoder") and bool(
-            self._progress and self._progress.is_hung()
+            self._progress and self._progress.is_hung(_HUNG_S)
         )
         if "decoder" in self.crew.failed:
             self._gate.shut("decoder failed")
@@ -211,6 +214,8 @@ class Supervisor:
         for report in cues.poll():
             if report.kind == "warning":
                 log.warning("%s", report.text)
+            elif report.kind == "code":
+                self.watch.reconciler.hear_sent(str(report.code), self.ring.head)
             elif report.kind == "pausing":
                 self.steering.pause(by_key=True)
             elif report.kind == "resumed" and report.text:  # not the echo of our own word
@@ -224,15 +229,8 @@ class Supervisor:
                 if report.kind == "died" and cues.has_more:
                     self.crew.fail("cue window", RunError(report.text))
         self._halts = self.steering.halts
-        # Without markers, no code on Status is known to be ours, and every trial would be lost.
-        if cues.n_shown >= 2 and not cues.is_heard:
-            cues.is_heard = True
-            if not any(not event.on_status for event in self.watch.events):
-                self.acquisition.act("cues", "any")
-                log.warning(
-                    "The cue window's LSL markers do not arrive, so every cue code on Status now "
-                    "starts a trial. Check the firewall with `bci-online doctor`."
-                )
+        for marker in self.watch.reconciler.vouch(self.ring.head):
+            self.acquisition.mark(marker)
 
     def _wind_down(self) -> None:
         crew = self.crew
@@ -241,7 +239,8 @@ class Supervisor:
         crew.join("source", 1.0)
         self.ring.close()  # also where the source hangs
         crew.join("recorder")
-        while crew.is_alive("decoder") and self._progress and not self._progress.is_hung():
+        progress = self._progress
+        while crew.is_alive("decoder") and progress and not progress.is_hung(_HUNG_AT_END_S):
             crew.join("decoder", _TICK_S)
         if crew.is_alive("decoder"):
             crew.fail("decoder", TimeoutError("it did not answer"))

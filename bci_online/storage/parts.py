@@ -15,6 +15,7 @@ from bci_online.streaming.actions import Action, action_of, from_outside, join_g
 from drivers.channels import stored_label
 from drivers.errors import InputError
 from drivers.files.bdf_format import MISSING_UV
+from drivers.files.bdf_tail import with_tail
 from drivers.files.recording import read_recording
 from drivers.files.recording_file import RecordingFile
 from drivers.source import Marker, Samples, StatusWords, StreamInfo
@@ -60,7 +61,7 @@ def read_part(
     """Open one file. Only the recorder's own format can hold a session's actions."""
     file = read_recording(path, source, is_cue)
     if path.suffix.lower() == ".bdf":
-        return file
+        return with_tail(path, file)
     return replace(file, markers=list(map(from_outside, file.markers)))
 
 

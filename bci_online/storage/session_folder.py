@@ -26,7 +26,7 @@ from bci_online.storage.folder import claim_folder
 from bci_online.storage.lock import is_held
 from bci_online.storage.model import Model, load_model, save_model
 from bci_online.storage.tables import read_table
-from bci_online.storage.whole_file import keep_room_for, write_whole
+from bci_online.storage.whole_file import write_whole
 from drivers.errors import InputError
 from drivers.files.bdf_format import Layout
 from drivers.source import StreamInfo
@@ -37,7 +37,6 @@ __all__ = ["FORMAT_VERSION", "TRIAL_COLUMNS", "Description", "Order", "SessionFo
 FORMAT_VERSION = 1
 
 _OUR_SUFFIXES = (".json", ".jsonl", ".toml", ".bci", ".bdf", ".tsv", ".log", ".draft", ".tail")
-_SUMMARY_BYTES = 1 << 14
 _PACKAGES = (
     "bci-online",
     "numpy",
@@ -94,10 +93,10 @@ class SessionFolder:
         elif model:
             save_model(model, stored)
         if stored.exists():
-            with stored.open("r+b" if model else "rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
-                if model:
-                    os.fsync(file.fileno())
+            digest = hashlib.sha256(stored.read_bytes()).hexdigest()
+        for needed in (stored, folder.path / "stimulus.json") if part == 1 else ():
+            with suppress(OSError), needed.open("r+b") as file:  # to resume after a power cut
+                os.fsync(file.fileno())
         files = [replayed] if isinstance(replayed, Path) else replayed
         recordings = tuple(str(each.resolve()) for each in files)
         description = Description.model_validate(
@@ -118,8 +117,6 @@ class SessionFolder:
             }
             | (facts or {})
         )
-        # Room for the summary, which must be able to say that the disk became full.
-        keep_room_for(folder.path / "summary.json", _SUMMARY_BYTES)
         if not folder.file("session.json", part).exists():  # left by a part that never began
             folder.file("config.toml", part).unlink(missing_ok=True)
         write_whole(folder.file("config.toml", part), as_toml(config))

@@ -2,22 +2,20 @@
 
 import errno
 import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-
-def _draft(path: Path) -> Path:
-    return path.with_name(f".{path.name}.draft")
 
 
 def write_whole(path: Path, text: str) -> None:
     """Write a new file that a kill, a power cut or a full disk leaves whole or absent."""
     if path.exists():
         raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path))
-    draft = _draft(path)
+    draft = path.with_name(f".{path.name}.draft")
     try:
-        with draft.open("r+" if draft.exists() else "w", encoding="utf-8") as file:
+        with draft.open("w", encoding="utf-8") as file:
             file.write(text)
-            file.truncate()
             file.flush()
             os.fsync(file.fileno())
         draft.rename(path)
@@ -25,6 +23,12 @@ def write_whole(path: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def keep_room_for(path: Path, size: int) -> None:
-    """Take the room now, so that `write_whole` succeeds on a disk that has become full."""
-    _draft(path).write_bytes(os.urandom(size))  # zeros would take no room on some disks
+@contextmanager
+def room_kept(folder: Path | None, size: int) -> Iterator[None]:
+    """Hold some room on a disk, for a file that must be written even if the disk becomes full."""
+    with ExitStack() as stack:
+        if folder:
+            with suppress(OSError):
+                ballast = stack.enter_context(tempfile.TemporaryFile(buffering=0, dir=folder))
+                ballast.write(os.urandom(size))  # zeros would take no room on some disks
+        yield

@@ -47,12 +47,17 @@ class Acquisition:
         self._live, self._hear = live, hear
         self._first = ring.head  # beyond 0 in a resumed session
         self._actions: deque[tuple[str, Any]] = deque()
+        self._marks: deque[Marker] = deque()
         self._told_s = -math.inf
         self._stopping = False
 
     def act(self, name: str, value: Any = None) -> None:
         """Put an action before the next sample. Any thread may."""
         self._actions.append((name, value))
+
+    def mark(self, marker: Marker) -> None:
+        """Add a marker of the session's own, for a sample that has passed."""
+        self._marks.append(marker)
 
     def hold(self, held: bool) -> None:
         """Leave the source unread, which only a recording can bear."""
@@ -87,6 +92,7 @@ class Acquisition:
             self.heard_s = time.perf_counter()
             waiting = [self._actions.popleft() for _ in range(len(self._actions))]
             markers = (*(Action(head, *action).marker() for action in waiting), *markers)
+            markers += tuple(self._marks.popleft() for _ in range(len(self._marks)))
             if 0 < head == self._first:
                 lost = join_gap(self._source.info.rate_hz)
         data = as_stored(block.data) if self._live else block.data

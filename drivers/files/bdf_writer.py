@@ -2,7 +2,6 @@
 
 import math
 import os
-import zlib
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 from drivers.channels import stored_label
 from drivers.files import bdf_format as bdf
 from drivers.files.bdf_notes import Notes
+from drivers.files.bdf_tail import tail_path, write_tail
 from drivers.source import MICROVOLTS_PER_BIT, Block, StreamInfo
 
 # FieldTrip wants the same samples a record in every signal, annotations included. So a record's
@@ -84,7 +84,7 @@ class BdfWriter:
         header = _header(info, self.record_samples, record_s, n_signals)
         stand_in = bdf.NO_SAMPLES.ljust(3 * self.record_samples * n_signals, b"\0")
         self._write_at(0, header + self._packed.tobytes() + stand_in)
-        self._end = len(header)
+        self._end, self._tail_at = len(header), 0
 
     def write(self, block: Block) -> None:
         if block.lost_before:
@@ -106,17 +106,19 @@ class BdfWriter:
     def sync(self) -> None:
         """Make the whole records survive a power cut."""
         os.fsync(self._file.fileno())
+        if 0 < self._tail_at < self._end:
+            self._tail_at = 0
+            with suppress(OSError):  # on Windows, while another program reads it
+                tail_path(self._path).unlink()
 
     def secure(self) -> None:
-        """Make every sample survive. The unfinished record is kept beside the file, for `mend`."""
+        """Make every sample survive. The unfinished record is kept beside the file."""
         self.sync()
         if self._filled:
             notes = self._notes.preview(self._n_records * self.record_samples, self.n_samples)
-            record = self._samples() + notes
-            with _tail_path(self._path).open("wb") as file:
-                file.write(_seal(record, self._end) + record)
-                file.flush()
-                os.fsync(file.fileno())
+            self._tail_at = self._end
+            with suppress(OSError):  # a full disk shows at the next record
+                write_tail(self._path, self._samples() + notes, self._end)
 
     def close(self) -> None:
         """Fill the last record with its last sample, and mark the filling."""
@@ -128,7 +130,6 @@ class BdfWriter:
             while self._notes:
                 self._write_record()
             self.sync()
-        _tail_path(self._path).unlink(missing_ok=True)
 
     def __enter__(self) -> Self:
         return self
@@ -163,33 +164,3 @@ class BdfWriter:
                 if self._n_records:
                     self._file.truncate(self._end)
             raise
-
-
-def mend(path: Path) -> None:
-    """Close a file of ours that a kill or a power cut left open. No sample in it changes.
-
-    A torn or zero-filled end goes, and the record that `BdfWriter.secure` kept is added.
-    """
-    layout = bdf.Layout.read(path)
-    records = layout.written_records()
-    end, record = layout.header_bytes + records * layout.record_bytes, b""
-    with suppress(FileNotFoundError):
-        kept = _tail_path(path).read_bytes()
-        record = kept[8:] if kept[:8] == _seal(kept[8:], end) else b""
-    if records and (record or (records, end) != (layout.declared_records, path.stat().st_size)):
-        with path.open("r+b") as file:
-            file.seek(end)
-            file.write(record)
-            file.truncate()
-            file.seek(bdf.RECORD_COUNT_AT)
-            file.write(f"{records + bool(record):<8}".encode())
-    _tail_path(path).unlink(missing_ok=True)
-
-
-def _tail_path(path: Path) -> Path:
-    return path.with_name(f".{path.name}.tail")
-
-
-def _seal(record: bytes, offset: int) -> bytes:
-    """Eight bytes that tell a whole record, meant for this offset, from any other."""
-    return f"{zlib.crc32(record + str(offset).encode()):08x}".encode()

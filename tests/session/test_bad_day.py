@@ -1,6 +1,7 @@
 """One session with its own cues, through every interruption in turn."""
 
 import time
+from collections import deque
 
 import psutil
 import pytest
@@ -35,7 +36,9 @@ def keep_going(session, until):
     return is_done
 
 
-def test_every_cue_is_one_trial_whatever_interrupts_the_session(display, days, tmp_path):
+def test_every_cue_is_one_trial_whatever_interrupts_the_session(
+    display, days, tmp_path, monkeypatch
+):
     if reason := check_available():
         pytest.skip(reason)
     quick = ["trial.window=[0.2, 0.8]", "adaptation.warmup_trials=2"]
@@ -80,6 +83,8 @@ def test_every_cue_is_one_trial_whatever_interrupts_the_session(display, days, t
         session.stop()
 
     def second_part(session):
+        # As behind a firewall: only Status and the cue window's pipe tell of the cues.
+        session._supervisor._source._markers.heard = deque(maxlen=0)
         session.resume()
         yield keep_going(session, lambda: False)
 
@@ -96,6 +101,7 @@ def test_every_cue_is_one_trial_whatever_interrupts_the_session(display, days, t
     assert [(row.trial, row.cue) for row in folder.trials()] == list(enumerate(planned, 1))
     assert (len(planned), len(folder.stimulus_logs())) == (TRIALS, 3)
     assert "pause" in {row["phase"] for row in read_table(folder.path / "stimulus.tsv")}
+    assert "did not arrive" in (folder.path / "session.log").read_text()
     reasons = {each["reason"] for each in summary["interruptions"]}
     assert reasons == {"the amplifier was lost", "the cue window closed", "the operator stopped it"}
     replay(folder.path, None, tmp_path / "again")

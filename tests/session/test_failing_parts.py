@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bci_online import RunError, replay, run
-from bci_online.session import crew, listener, viewer
+from bci_online.session import listener, supervisor, viewer
 from bci_online.session.clerk import Clerk
 from bci_online.session.decider import Decider
 from bci_online.storage.session_folder import SessionFolder
@@ -20,7 +20,11 @@ from tests.signals import Signal, wait_for
 def hang(monkeypatch):
     """A function that returns only when the test is over."""
     over = threading.Event()
-    for module, name in ((crew, "_HUNG_S"), (crew, "_HUNG_AT_END_S"), (viewer, "_CLOSING_S")):
+    for module, name in (
+        (supervisor, "_HUNG_S"),
+        (supervisor, "_HUNG_AT_END_S"),
+        (viewer, "_CLOSING_S"),
+    ):
         monkeypatch.setattr(module, name, 1.0)
     monkeypatch.setattr(listener, "_HUNG_S", 1.0)
     yield lambda *_, **__: over.wait() and sys.exit()

@@ -73,6 +73,7 @@ def test_a_killed_session_is_resumed_by_one_process_only(fed, days, spawn, cli, 
     assert (status, "still running" in said) == (2, True)
     process.kill()
     process.wait()
+    recorded = (tmp_path / "eeg.bdf").read_bytes()
     rows, rest = stored_outcomes(tmp_path), Signal.read(days[1])
     with closing(ActiViewServer()) as server:
         flags = ["--headless", "--trials=8", f"--set=source.port={server.port}"]
@@ -84,6 +85,7 @@ def test_a_killed_session_is_resumed_by_one_process_only(fed, days, spawn, cli, 
     assert process.returncode == 0, output
     assert stored_outcomes(tmp_path)[:4] == rows
     assert [row.trial for row in SessionFolder(tmp_path).trials()] == list(range(1, 9))
+    assert (tmp_path / "eeg.bdf").read_bytes() == recorded
     assert (tmp_path / "report.html").exists()
 
 

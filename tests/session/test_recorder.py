@@ -6,11 +6,12 @@ import mne
 import numpy as np
 import pytest
 
+from bci_online.storage.parts import read_session
 from bci_online.storage.recorder import Recorder
 from bci_online.streaming.ring import RingBuffer
 from bci_online.streaming.worker import Worker
 from drivers.files.bdf_format import Layout
-from drivers.files.bdf_writer import BdfWriter, mend
+from drivers.files.bdf_writer import BdfWriter
 from drivers.files.recording import read_recording
 from drivers.source import Marker
 from tests.signals import Signal
@@ -91,17 +92,22 @@ def test_zeros_after_a_power_cut_are_not_read_as_signal(tmp_path):
 
 
 @pytest.mark.parametrize("torn", [False, True])
-def test_samples_that_were_secured_come_back_when_the_file_is_mended(tmp_path, torn):
-    signal = counting(300, markers=(Marker(290, "cue"),))
+def test_samples_that_were_secured_are_read_with_the_killed_file(tmp_path, torn):
+    signal = counting(300, markers=(Marker(290, "cue"),), gaps={270: 9})
+    signal.data[1] *= -1
+    signal.status[280:] = 0x980001
     path = as_a_kill_leaves_it(signal, tmp_path, secure=True)
     if torn:
-        tail = path.with_name(".eeg.bdf.tail")
+        tail = path.with_name("eeg.bdf.tail")
         tail.write_bytes(tail.read_bytes()[:-1])
-    mend(path)
-    stored = Signal.read(path)
-    np.testing.assert_array_equal(stored.data, signal.data[:, : 256 if torn else 300])
-    assert stored.markers == (() if torn else signal.markers)
-    assert [each.name for each in path.parent.iterdir()] == ["eeg.bdf"]
+    stored = read_session(path)
+    assert stored.n_samples == (256 if torn else 300)
+    for start in (0, 250, stored.n_samples - 5):
+        data, status = stored.read(start, stored.n_samples)
+        np.testing.assert_array_equal(data, signal.data[:, start : stored.n_samples])
+        np.testing.assert_array_equal(status, signal.status[start : stored.n_samples])
+    assert (stored.markers, stored.gaps) == (([], {}) if torn else ([*signal.markers], signal.gaps))
+    assert [each.name for each in (tmp_path / "open").iterdir()] == ["eeg.bdf"]
 
 
 def test_the_recorder_secures_what_has_come_when_it_is_asked(tmp_path):
@@ -111,7 +117,7 @@ def test_the_recorder_secures_what_has_come_when_it_is_asked(tmp_path):
     (worker := Worker("recorder", recorder.run)).start()
     ring.write(*signal.blocks())
     recorder.secure(60)
-    mend(path := shutil.copytree(tmp_path, tmp_path.with_suffix(".killed")) / "eeg.bdf")
+    path = shutil.copytree(tmp_path, tmp_path.with_suffix(".killed")) / "eeg.bdf"
     ring.close()
     worker.join()
-    assert read_recording(path).n_samples == 300
+    assert read_session(path).n_samples == 300
