@@ -9,8 +9,8 @@ from pydantic import Field
 from drivers.amplifier import Amplifier, Chunk, Found, largest_chunk
 from drivers.settings import MAX_RATE_HZ, Settings
 
-# Of the people 0 to 19, the one with the median score: python -m benchmarks simulated
-TYPICAL_PERSON = 0
+# Of the people 0 to 19, the one nearest to the median scores: python -m benchmarks simulated
+TYPICAL_PERSON = 11
 
 _BLOCKS_PER_SECOND = 64
 
