@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 # Filtering costs little more for many samples than for few, so samples are taken in batches. The
 # last stretch before a window ends is taken early, leaving one small block on the decision's path.
-_BATCH_S = 0.125
+_BATCH_S = 0.25
 _LEAD_S = 0.0075
 _HUNG_S = 5.0
 ELECTRODE_COLUMNS = ("time", "channel", "state", "reason")

@@ -39,29 +39,31 @@ class Tally(NamedTuple):
     moves: np.ndarray  # the steps that were not zero
 
     @classmethod
-    def of(cls, raw: Samples, common: np.ndarray | None = None, since: int = 0) -> "Tally":
-        """Tally (channels, samples) from the column `since` on."""
-        part = raw[:, since:]
-        moves = (part[:, 1:] != part[:, :-1]).sum(axis=1)
+    def of(
+        cls, raw: Samples, common: np.ndarray | None = None, origin: Samples | None = None
+    ) -> "Tally":
+        """Tally (channels, samples) less `origin`, by default the first sample."""
+        moves = (raw[:, 1:] != raw[:, :-1]).sum(axis=1)
         if len(raw) >= COMMON_MODE_CHANNELS:  # raw BioSemi data still hold the common mode
-            part = part - raw[:, :1]
-            peers = part if common is None else part[common]
-            part -= peers.sum(axis=0) / len(peers)
-        steps = part[:, 1:] - part[:, :-1]
+            raw = raw - (raw[:, :1] if origin is None else origin)
+            peers = raw if common is None else raw[common]
+            raw -= peers.sum(axis=0) / len(peers)
+        steps = raw[:, 1:] - raw[:, :-1]
         travel = np.abs(steps, out=steps).sum(axis=1)
-        return cls(raw.shape[1], part.max(axis=1), part.min(axis=1), travel, moves)
+        return cls(raw.shape[1], raw.max(axis=1), raw.min(axis=1), travel, moves)
 
     def completed(self, raw: Samples) -> "Tally":
         """Return the tally of `raw`, of whose first samples this is the tally."""
-        rest = Tally.of(
-            np.asfortranarray(raw[:, [0, *range(self.length - 1, raw.shape[1])]]), since=1
-        )
-        highest, lowest = (
+        if self.length == raw.shape[1]:
+            return self
+        # NumPy is far quicker along the channels than along a few samples.
+        rest = Tally.of(np.asfortranarray(raw[:, self.length - 1 :]), origin=raw[:, :1])
+        return Tally(
+            raw.shape[1],
             np.maximum(self.highest, rest.highest),
             np.minimum(self.lowest, rest.lowest),
-        )
-        return Tally(
-            raw.shape[1], highest, lowest, self.travel + rest.travel, self.moves + rest.moves
+            self.travel + rest.travel,
+            self.moves + rest.moves,
         )
 
     def levels(self) -> Array:

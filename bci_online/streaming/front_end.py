@@ -149,12 +149,12 @@ class FrontEnd:
         rows = self._filtered.get(self._resampler.count(end_sample) - length, length)
         return rows.reshape(len(self._plan.bands), -1, length)
 
-    def raw(self, end_sample: int, length_s: float, joins: Iterable[int] = ()) -> Raw:
+    def raw(self, end_sample: int, length_s: float, joins: Iterable[int], *, borrow: bool) -> Raw:
         """Return the same stretch unfiltered; `joins` are the samples that follow a short loss."""
         start, length = self._raw_span(end_sample, length_s)
         columns = (self._raw_resampler.count(sample) - start for sample in joins)
         inside = tuple(sorted({column for column in columns if 0 < column < length}))
-        samples = self._raw.get(start, length)
+        samples = self._raw.get(start, length, borrow=borrow)
         return Raw(samples, self._raw_hz, self._source_hz, end_sample, self._mains, inside)
 
     def anticipate(self, end_sample: int, length_s: float, position: int) -> None:
@@ -162,7 +162,7 @@ class FrontEnd:
         start, length = self._raw_span(end_sample, length_s)
         held = self._raw_resampler.count(position) - start
         if start >= 0 and 2 <= held <= length:
-            self._begun = (start, length), Tally.of(self._raw.get(start, held))
+            self._begun = (start, length), Tally.of(self._raw.get(start, held, borrow=True))
 
     def levels(self, raw: Raw, length_s: float) -> Array | None:
         """Return the levels of `raw`, mains included, if it was anticipated."""

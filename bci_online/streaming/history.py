@@ -19,7 +19,10 @@ class History:
         if fits < rows.shape[1]:
             self._values[:, : rows.shape[1] - fits] = rows[:, fits:]
 
-    def get(self, start: int, length: int) -> NDArray:
+    def get(self, start: int, length: int, *, borrow: bool = False) -> NDArray:
+        """Return a copy, or with `borrow` perhaps a view, which newer samples will overwrite."""
         at = start % self._capacity
         wrapped = max(0, at + length - self._capacity)
+        if borrow and not wrapped:
+            return self._values[:, at : at + length]
         return np.concatenate([self._values[:, at : at + length], self._values[:, :wrapped]], 1)

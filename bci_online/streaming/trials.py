@@ -32,6 +32,7 @@ class TrialCutter:
 
     With `slide_hz`, it gives cue-less windows of the same length at that rate instead. With
     `absent_ok`, a channel of the plan that the stream lacks is held at zero and not refused.
+    Whoever sets a `watcher` must be done with each window's `raw` before taking the next trial.
     """
 
     def __init__(
@@ -199,7 +200,7 @@ class TrialCutter:
             log.warning("A cue's marker came over %g s late; its trial is lost.", LATE_MARKER_S)
             return "gap"
         losses = self._breaks.losses(start, end)
-        raw = self._front_end.raw(end, length_s, losses)
+        raw = self._front_end.raw(end, length_s, losses, borrow=self.watcher is not None)
         return Window(
             self._front_end.window(end, length_s),
             raw,
@@ -213,5 +214,5 @@ class TrialCutter:
     def _end_second(self) -> None:
         start, end = self.position - self._second, self.position
         if not self._breaks.is_broken(start, start, end):
-            second = self._front_end.raw(end, 1.0, self._breaks.losses(start, end))
+            second = self._front_end.raw(end, 1.0, self._breaks.losses(start, end), borrow=False)
             (self.watcher or self._seconds.append)(second)
