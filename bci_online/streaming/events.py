@@ -36,6 +36,7 @@ class TriggerDetector:
 
     def reset(self) -> None:
         self._word: int | None = None
+        self._last_bytes = b""
         self._before = self._level = self._settled = 0
         self._since: int | None = None  # where the level began, until it has been judged
 
@@ -43,6 +44,9 @@ class TriggerDetector:
         """Return (sample, code) for words whose first has the index `start`."""
         if not len(words):
             return []
+        if self._since is None and words.tobytes() == self._last_bytes * len(words):
+            return []  # the usual case, and this test is the quickest
+        self._last_bytes = words[-1:].tobytes()
         if self._word is None:
             self._word = int(words[0])
             if self._mask is None:  # unwired upper inputs idle high

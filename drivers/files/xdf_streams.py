@@ -94,7 +94,11 @@ def _load(path: Path, *_: int) -> tuple[list[XdfStream], bool]:
         channels = [Channel.declared(partial(_text, node)) for node in nodes]
         streams.append(
             XdfStream(
-                Description.declared(partial(_text, info), channels),
+                Description.declared(
+                    partial(_text, info),
+                    channels,
+                    simulated=_text(_child(info, "desc"), "simulated") == "true",
+                ),
                 np.frombuffer(stamps[number])[: len(synced_s)],
                 synced_s,
                 stream["clock_times"],

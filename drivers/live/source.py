@@ -1,6 +1,7 @@
 """Live sources: a link to a peer, kept up by a watchdog, with its gaps and markers."""
 
 import logging
+import math
 import queue
 import threading
 import time
@@ -12,8 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from drivers.amplifier import Amplifier, Chunk, chunk_problem
+from drivers.amplifier import Amplifier
 from drivers.errors import InputError
+from drivers.live.parts import STUCK_S, checked, close_link, connect_to
 from drivers.live.placing import MarkerPlacer
 from drivers.live.timing import Timed, Timing
 from drivers.lsl.markers import MarkerListener
@@ -28,7 +30,8 @@ _WAKE_S = 0.05  # with no samples arriving, how often markers and the watchdog a
 _FIRST_SAMPLE_S = 0.5  # how long opening waits for stamps from which to check the rate
 _ATTEMPT_S = 2.0
 _RETRY_S = 0.5
-_REST_S = 0.05
+_REST_S = 0.1
+_LEAST_REST_S = _MARGIN_S = 0.04  # the margin is left between waking and the next decision
 _BRISK = 1.2  # times real time: beyond it, a stream is a backlog or a fast mock
 
 
@@ -47,7 +50,7 @@ def open_source(
     """
     # A session's own stimulus, or streams that the user named, are no rivals for the cues.
     is_cue = is_cue if marker_source_id is None and settings.markers is True else None
-    connect = partial(_connect, settings, cues or {})
+    connect = partial(connect_to, settings, cues or {})
     with ExitStack() as stack:
         if markers := _listen_for_markers(settings, marker_source_id):
             stack.callback(markers.close)
@@ -57,20 +60,6 @@ def open_source(
         source.settle(is_cue, keeps_early=marker_source_id is not None)
         stack.pop_all()
     return source
-
-
-def _connect(settings: SourceSettings, cues: Mapping[str, str], timeout_s: float) -> Amplifier:
-    keys = settings.model_copy(update={"connect_timeout_s": timeout_s}).part_settings
-    deadline_s = time.perf_counter() + timeout_s
-    while True:
-        try:
-            link = settings.part(keys)
-            link.expect(cues)
-            return link
-        except OSError as error:
-            if time.perf_counter() + _RETRY_S >= deadline_s:
-                raise InputError(f"Cannot reach the source {settings.kind}: {error}") from error
-        time.sleep(_RETRY_S)
 
 
 def _listen_for_markers(settings: SourceSettings, source_id: str | None) -> MarkerListener | None:
@@ -87,7 +76,7 @@ def _listen_for_markers(settings: SourceSettings, source_id: str | None) -> Mark
 
 
 class LiveSource:
-    """A Source that outlives its peer. `connected` is false while the peer is silent or away."""
+    """A Source that outlives its peer."""
 
     def __init__(
         self,
@@ -97,7 +86,7 @@ class LiveSource:
         settings: SourceSettings,
     ) -> None:
         self.info = self._declared = _info_of(link)
-        self.connected = True
+        self._connected = True
         self._link: Amplifier | None = link
         self._connect = connect
         self._markers = markers
@@ -112,12 +101,18 @@ class LiveSource:
         self._ready: deque[Timed] = deque()
         self._own_markers: list[Marker] = []  # those that the amplifier placed itself
         self._heard_s = time.perf_counter()
+        self._asked_s = math.inf  # since when `receive` has been running
         self._ahead_s = 0.0  # signal that came sooner than `_BRISK` allows
         self._resuming = False
         self._refusal = ""
         self._returned: queue.SimpleQueue[Amplifier] = queue.SimpleQueue()
         self._reconnecting: threading.Thread | None = None
         self._closing = threading.Event()
+
+    @property
+    def connected(self) -> bool:
+        """False while the peer is silent or away, and while a part hangs in `receive`."""
+        return self._connected and time.perf_counter() < self._asked_s + _SILENCE_S
 
     def settle(self, is_cue: Callable[[str], bool] | None, *, keeps_early: bool) -> None:
         """Let the first stamps correct the rate in `info`. Their samples are kept for `read`."""
@@ -156,21 +151,22 @@ class LiveSource:
         Waking for each block costs more than the rest of a session together. Samples without
         stamps on our clock are never left waiting: their time of arrival is their only clock.
         """
+        rest_s = min(_REST_S, spare_s - _MARGIN_S)
         is_steady = not self._ready and self._ahead_s < 2 * _REST_S
-        if self._timing.delay.is_our_clock and is_steady and spare_s > 3 * _REST_S:
-            time.sleep(_REST_S)
+        if self._timing.delay.is_our_clock and is_steady and rest_s > _LEAST_REST_S:
+            time.sleep(rest_s)
 
     def close(self) -> None:
         self._closing.set()
-        self.connected = False
+        self._connected = False
         if self._markers:
             self._markers.close()
         if self._reconnecting:
-            self._reconnecting.join()
+            self._reconnecting.join(STUCK_S)
         if not self._returned.empty():
-            _close(self._returned.get())
+            close_link(self._returned.get())
         if self._link:
-            _close(self._link)
+            close_link(self._link)
             self._link = None
 
     def _hear_markers(self) -> None:
@@ -188,7 +184,8 @@ class LiveSource:
                 self._link = self._returned.get(timeout=timeout_s)
             return
         try:
-            chunk = _checked(self._link.receive(timeout_s), self._link)
+            self._asked_s = time.perf_counter()
+            chunk = checked(self._link.receive(timeout_s), self._link)
             offset_s = self._link.clock_offset_s() if chunk else 0.0
         except InputError as error:
             if not self._resuming:
@@ -197,12 +194,14 @@ class LiveSource:
             self._refuse(str(error))
             self._reconnect(self._link, pause_s=_RETRY_S)
             return
-        except Exception as error:  # whatever a part raises costs the connection, and no more
+        except (Exception, SystemExit) as error:  # this costs the connection, and no more
             if not self._resuming:
-                cause = error if isinstance(error, OSError) else repr(error)
+                cause = str(error) if isinstance(error, OSError) else repr(error)
                 log.warning("Lost %s: %s. Reconnecting.", self.info.name, cause)
             self._reconnect(self._link, pause_s=_RETRY_S if self._resuming else 0.0)
             return
+        finally:
+            self._asked_s = math.inf
         now_s = time.perf_counter()
         if chunk is not None:
             first = self._timing.received
@@ -212,18 +211,18 @@ class LiveSource:
             left_s = min(max(self._ahead_s - _BRISK * (now_s - self._heard_s), 0.0), 1.0)
             self._ahead_s = left_s + chunk.data.shape[1] / self.info.rate_hz
             self._heard_s, self._resuming = now_s, False
-            if not self.connected:
+            if not self._connected:
                 log.info("Samples from %s are arriving again.", self.info.name)
-                self.connected, self._refusal = True, ""
-        elif self.connected and now_s - self._heard_s > _SILENCE_S:
+                self._connected, self._refusal = True, ""
+        elif self._connected and now_s - self._heard_s > _SILENCE_S:
             log.warning("No samples from %s for %.1f s.", self.info.name, now_s - self._heard_s)
-            self.connected = False
+            self._connected = False
         self._ready += self._timing.feed(chunk, now_s, offset_s)
 
     def _reconnect(self, link: Amplifier, pause_s: float) -> None:
         self._ready += self._timing.interrupt()
-        self._link, self.connected, self._resuming = None, False, True
-        _close(link)
+        self._link, self._connected, self._resuming = None, False, True
+        close_link(link)
         # Connecting can take seconds, which `read` does not have.
         self._reconnecting = threading.Thread(
             target=self._await_peer, args=(pause_s,), name="reconnect", daemon=True
@@ -241,7 +240,7 @@ class LiveSource:
             if _info_of(link) == self._declared:
                 self._returned.put(link)
                 return
-            _close(link)
+            close_link(link)
             self._refuse(
                 f"{_change(self._declared, link.info)} Restore it, or start a new session."
             )
@@ -250,24 +249,6 @@ class LiveSource:
         if reason != self._refusal:
             log.log(level, "Still waiting for %s. %s", self.info.name, reason)
         self._refusal = reason
-
-
-def _checked(chunk: Chunk | None, link: Amplifier) -> Chunk | None:
-    """Hold a part to its contract here, where the fault can be named."""
-    if chunk is None:
-        return None
-    if problem := chunk_problem(chunk, link):
-        raise InputError(f"The source {link.name} {problem}. Mend its receive method.")
-    if chunk.data.dtype == np.float32:
-        return chunk
-    return chunk._replace(data=chunk.data.astype(np.float32))
-
-
-def _close(link: Amplifier) -> None:
-    try:
-        link.close()
-    except Exception as error:
-        log.warning("%s did not close properly: %r", link.info.name, error)
 
 
 def _info_of(link: Amplifier) -> StreamInfo:

@@ -80,7 +80,7 @@ class MarkerListener:
         return False
 
     def _find(self, resolver: Any) -> None:
-        while not self._closing.wait(_POLL_S):
+        while not self._closing.wait(3 * _POLL_S if self._listeners else _POLL_S):
             try:
                 self._join(resolver.results())
             except InputError as error:

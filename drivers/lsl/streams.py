@@ -53,6 +53,7 @@ def describe(stream: Any) -> Description:
         stream.nominal_srate(),
         _FORMATS[stream.channel_format()],
         tuple(channels),
+        _readable(stream.desc().child_value, "simulated") == "true",
     )
 
 

@@ -102,6 +102,8 @@ class LslOutlet:
         eeg = pylsl.StreamInfo(
             name, "EEG", len(labels), info.rate_hz, "float32", f"bci-online-{name}"
         )
+        if info.simulated:
+            eeg.desc().append_child_value("simulated", "true")
         eeg.set_channel_labels(labels)
         eeg.set_channel_types(
             [_LSL_TYPES[kind] for kind in info.kinds] + ["STIM"] * info.has_status

@@ -66,7 +66,7 @@ def lay_out(name: str, stream: Description, keys: StreamKeys) -> Layout:
     signals = [index for index in range(len(channels)) if index != status]
     kinds = tuple("other" if index in triggers else _kind(channels[index]) for index in signals)
     labels = tuple(channels[index].label for index in signals)
-    info = StreamInfo(name, rate_hz, labels, kinds, has_status=status is not None)
+    info = StreamInfo(name, rate_hz, labels, kinds, status is not None, simulated=stream.simulated)
     units = [re.sub(r"(?<=[a-z])[ _-]", "", channels[index].unit) for index in signals]
     if keys.checks_unit:
         of_eeg = {unit for unit, kind in zip(units, kinds, strict=True) if kind == "eeg"}

@@ -29,10 +29,11 @@ class Description(NamedTuple):
     rate_hz: float  # 0 for an irregular stream, such as markers
     format: str = "float32"
     channels: tuple[Channel, ...] = ()
+    simulated: bool = False
 
     @classmethod
     def declared(
-        cls, text_of: Callable[[str], str], channels: Iterable[Channel] = ()
+        cls, text_of: Callable[[str], str], channels: Iterable[Channel], *, simulated: bool
     ) -> "Description":
         """Read an `<info>` element, given a function that returns the text of its children."""
         rate_hz = float(text_of("nominal_srate") or 0)
@@ -45,6 +46,7 @@ class Description(NamedTuple):
             rate_hz if 0 < rate_hz < math.inf else 0.0,
             text_of("channel_format"),
             tuple(channels),
+            simulated,
         )
 
     def columns(self) -> list[Channel]:

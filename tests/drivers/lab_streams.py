@@ -102,7 +102,7 @@ def _elements(texts):
 
 
 def outlet_of(stream):
-    name, kind, source_id, _, width, rate_hz, form, _ = stream.description
+    name, kind, source_id, _, width, rate_hz, form, *_ = stream.description
     info = pylsl.StreamInfo(name, kind, width, rate_hz, form, source_id)
     parent = info.desc().append_child("channels")
     for channel in stream.channels:

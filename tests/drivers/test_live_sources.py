@@ -233,7 +233,7 @@ def test_without_liblsl_actiview_works_and_lsl_says_what_to_install(keep, connec
 
 
 def scripted_with_gap(data):
-    info = StreamInfo("simulated", 250, THREE, ("eeg",) * 3, False)
+    info = StreamInfo("simulated", 250, THREE, ("eeg",) * 3, False, simulated=True)
     first = Block(data[:, :750], markers=(Marker(0, "a"), Marker(749, "b"), Marker(900, "a")))
     return Scripted(info, [first, Block(data[:, 750:], lost_before=30)])
 
@@ -247,6 +247,7 @@ def test_published_as_lsl_a_looped_source_keeps_its_samples_markers_and_gaps(kee
     np.testing.assert_array_equal(reader.data, np.hstack([data, data]))
     assert [marker.sample for marker in reader.markers] == [0, 749, 900, 1500, 2249, 2400]
     assert reader.gaps == {750: 30, 2250: 30}
+    assert reader.source.info.simulated
 
 
 def test_published_as_actiview_markers_are_pulses_and_a_gap_stays_a_gap(keep, connect):

@@ -1,5 +1,6 @@
 """The contract of a source, and what a lab's source gets for free."""
 
+import threading
 import time
 import uuid
 from contextlib import closing
@@ -16,7 +17,7 @@ from drivers.lsl.link import LslLink
 from drivers.mocks.actiview_server import ActiViewServer
 from drivers.source import Marker, StreamInfo
 from drivers.source_settings import SourceSettings
-from tests.drivers.live_peers import Reader, eeg, idle, outlet, sending
+from tests.drivers.live_peers import PATIENCE_S, Reader, eeg, idle, in_background, outlet, sending
 
 
 class Flaky(Amplifier):
@@ -47,6 +48,19 @@ def test_a_source_that_raises_is_connected_again_with_a_gap_too_long_to_bridge(m
         reader = Reader(source).take(30, 1)
     assert reader.markers == [(14, "1")] and reader.data.dtype == np.float32
     assert reader.gaps[10] == 3 and reader.gaps[20] >= 25
+
+
+def test_a_source_that_hangs_counts_as_lost(monkeypatch):
+    freed = threading.Event()
+    monkeypatch.setattr(Flaky, "receive", lambda *_: freed.wait() and None)
+    with opened(monkeypatch, []) as source:
+        reading = in_background(source.read, 0.1)
+        deadline_s = time.perf_counter() + PATIENCE_S
+        while (connected := source.connected) and time.perf_counter() < deadline_s:
+            time.sleep(0.05)
+        freed.set()
+        reading.join()
+    assert not connected
 
 
 def test_a_chunk_of_the_wrong_shape_is_named(monkeypatch):
