@@ -79,8 +79,6 @@ class Decider:
     If `forgiving`, an adaptation method that raises is given up and the fixed decoder goes on.
     """
 
-    spatial_filters = None
-
     def __init__(
         self,
         model: Model,

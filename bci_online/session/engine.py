@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 _BATCH_S = 0.25
 _LEAD_S = 0.0075
 _HUNG_S = 5.0
-ELECTRODE_COLUMNS = ("time", "channel", "state", "reason")
+_ELECTRODE_COLUMNS = ("time", "channel", "state", "reason")
 _DIGITS = {"onset": 6, "confidence": 6, "latency_ms": 3, "support": 6}
 
 
@@ -90,15 +90,13 @@ class Engine:
         with closing(reader):
             self._trials = table("trials.tsv", TRIAL_COLUMNS)
             self._features = table("features.tsv", ("trial", *names))
-            self._changes = table("electrodes.tsv", ELECTRODE_COLUMNS)
+            self._changes = table("electrodes.tsv", _ELECTRODE_COLUMNS)
             self._write_changes()
             if self.sliding:
                 self.sliding.open(table)
             most = math.ceil(self._rate_hz)
             with suppress(EOFError):
-                while self.count < self._max_trials or not (
-                    self.sliding is None or self.sliding.settled
-                ):
+                while self.count < self._max_trials or (self.sliding and not self.sliding.settled):
                     reader.due = self._cutter.earliest_end_sample
                     wanted = self._wanted(reader)
                     if chunk := reader.read(0.5, at_least=wanted, at_most=most):
@@ -161,9 +159,7 @@ class Engine:
             arrived = 0 <= last < len(chunk.received_s)
             self._decide(trial, chunk.received_s[last] if arrived else time.perf_counter())
         self._enter_parts(self._cutter.position)
-        self._electrodes.at(
-            self._cutter.position + 1
-        )  # so that the operator sees an action at once
+        self._electrodes.at(self._cutter.position + 1)  # the operator sees an action at once
         self._write_changes()
 
     def _write_changes(self) -> None:

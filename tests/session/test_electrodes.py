@@ -8,7 +8,7 @@ from bci_online.storage.starter import open_model
 from bci_online.storage.tables import read_table
 from bci_online.streaming.actions import Action
 from drivers.source import Marker
-from tests.signals import Signal, decide, outcomes
+from tests.signals import Signal, decide, outcomes, wait_for
 
 C3 = 6
 FAULTS = {
@@ -130,6 +130,41 @@ def test_each_change_is_named_and_recorded(day, replayed, tmp_path):
     assert changes == [("C3", "dropped", "railed"), ("C3", "restored", "recovered")]
     assert rows[30]["without"] == "C3"
     assert "C3: railed" in (tmp_path / "0/session.log").read_text("utf-8")
+
+
+class StatusKeeper:
+    def open(self, session):
+        self.seen = []
+        session.resume()
+
+    def update(self, session):
+        self.seen.append(session.status())
+
+    def close(self):
+        pass
+
+
+def test_the_operator_is_shown_what_is_wrong_now(trained, day, tmp_path):
+    broken = with_noise(day, 150, during(day, 10)).until(day.cue_samples[15])
+    path = spoiled(broken, "flat", slice(None)).write(tmp_path / "day.bdf")
+    replay(path, trained, tmp_path / "out", view=(view := StatusKeeper()))
+    assert view.seen[-1].electrodes == {"C3": "flat"}
+    first, second = view.seen[-1].alarms
+    assert first.startswith("Several trials in a row were rejected: noise on most electrodes")
+    assert second == "Decoding without C3 (flat)."
+
+
+def test_an_adaptation_that_hangs_raises_an_alarm(trained, model, day, tmp_path, monkeypatch):
+    view = StatusKeeper()
+
+    def hang(*_):
+        wait_for(lambda: any("does not answer" in "".join(s.alarms) for s in view.seen), 20)
+
+    monkeypatch.setattr("bci_online.session.engine._HUNG_S", 0.0)
+    monkeypatch.setattr(model.config.adaptation.part, "add", hang)
+    path = day.until(day.cue_samples[1]).write(tmp_path / "day.bdf")
+    assert "adaptation_failure" not in replay(path, trained, tmp_path / "out", view=view)
+    assert any("does not answer" in "".join(status.alarms) for status in view.seen)
 
 
 def test_absent_excluded_and_dropped_electrodes_decode_alike(day, replayed):
