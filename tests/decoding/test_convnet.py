@@ -2,14 +2,15 @@ import sys
 
 import numpy as np
 import pytest
-import torch
 
 from bci_online.decoding.architectures import ARCHITECTURES
 from bci_online.decoding.convnet import ConvNet
-from bci_online.decoding.convnet_training import tied_loss, train
 from bci_online.decoding.settings import ConvNetSettings
 from drivers.errors import InputError
 from tests.decoding.signals import make_windows
+
+torch = pytest.importorskip("torch", reason="training a ConvNet needs the deep extra")
+from bci_online.decoding.convnet_training import tied_loss, train  # noqa: E402
 
 WINDOWS, LABELS = make_windows(3, per_class=4, samples=170)
 

@@ -99,6 +99,8 @@ class Headset(Participant):
     ids=["words", "gait"],
 )
 def test_a_preset_decodes_another_day(preset, person, task_s, overrides, tmp_path):
+    if module := load_config(preset).decoder.part.needs_module:
+        pytest.importorskip(module, reason="training a ConvNet needs the deep extra")
     days = [
         simulate_recording(
             tmp_path / f"day{day}.bdf",

@@ -17,6 +17,8 @@ from bci_online.storage.model import save_model
     ],
 )
 def test_a_model_of_three_days_decodes_the_fourth(kind, floor, data, tmp_path):
+    if "convnet" in kind:
+        pytest.importorskip("torch", reason="training a ConvNet needs the deep extra")
     *days, test = (data / "bci-iv-2b" / f"sub-04_ses-{n}.bdf" for n in range(1, 5))
     config = load_config(overrides=[f"decoder.kind={kind}"])
     sessions, bad_channels = read_sessions(days, config)
