@@ -1,6 +1,8 @@
 """The operator's console."""
 
+import ctypes
 import logging
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -36,6 +38,8 @@ from bci_online.session.status import SessionStatus, State
 
 _QUALITY_EVERY_S = 0.5
 _SILENCE_MS = 3000
+_COVERED_MS = 1000
+_ANY_PROCESS = -1
 
 
 class ConsoleWindow(QWidget):
@@ -53,7 +57,7 @@ class ConsoleWindow(QWidget):
         self.health, self.header, self.banner = HealthBar(setup), Header(setup), AlarmBanner()
         self.setWindowTitle(f"bci-online console - {self.header.title.text()}")
         self.state, self.go, self.stop = self.header.state, self.header.go, self.header.stop
-        self.go.clicked.connect(lambda: send("pause" if self._state == "running" else "resume"))
+        self.go.clicked.connect(self._go)
         self.stop.clicked.connect(self._ask_to_stop)
         self.evidence = EvidencePanel(setup.classes, partial(send, "set_threshold"))
         self.note = QLineEdit()
@@ -75,6 +79,9 @@ class ConsoleWindow(QWidget):
         # Old figures must not pass for present ones when the session's own process hangs.
         self._silence = QTimer(self)
         self._silence.timeout.connect(self._report_silence)
+        self._covered = QTimer(self)
+        self._covered.setSingleShot(True)
+        self._covered.timeout.connect(self._minimise_if_in_front)
 
         left = QVBoxLayout()
         left.addWidget(self.signal_panel, 1)
@@ -213,9 +220,22 @@ class ConsoleWindow(QWidget):
     def _uncover_cues(self) -> None:
         """On a computer with one screen, the participant needs it from Start on."""
         if self._shares_cue_screen and self._setup.give_way == "minimise":
-            self.showMinimized()  # which also hands over the keyboard
+            # The cues come forward by themselves, and Tab there finds the console just beneath.
+            self._covered.start(_COVERED_MS)
         elif self._shares_cue_screen and self._setup.give_way == "lower":
             self.lower()
+
+    def _minimise_if_in_front(self) -> None:
+        if self._state == "running" and self.isActiveWindow():
+            self.showMinimized()  # which also hands over the keyboard
+
+    def _go(self) -> None:
+        if self._state == "running":
+            self._send("pause")
+            return
+        if sys.platform == "win32":  # only the window in front may let another take its place
+            ctypes.windll.user32.AllowSetForegroundWindow(_ANY_PROCESS)
+        self._send("resume")
 
     def _follow(self, status: SessionStatus) -> None:
         """Make way for the cues when they run, and come forward when the operator is needed."""

@@ -83,9 +83,12 @@ class Desktop:
         self.clicks += 1
         self.do("mousemove", x, y, "sleep", 0.1, "click", 1)
 
+    def is_console_in_front(self):
+        return "console" in self.do("getactivewindow", "getwindowname")
+
     def click_in_console(self, *, from_right):
         """Click in the console's top row, once the console is the window in front."""
-        wait_for(lambda: "console" in self.do("getactivewindow", "getwindowname"))
+        wait_for(self.is_console_in_front)
         width = int(self.do("getdisplaygeometry").split()[0])
         self.click_at(width - from_right, 48)
 

@@ -43,7 +43,7 @@ def press_start(desktop, folder):
     desktop.find("Go on")
     desktop.click_in_console(from_right=START)
     desktop.find("Pause")
-    assert "console" not in desktop.do("getactivewindow", "getwindowname")
+    wait_for(lambda: "stimulus" in desktop.do("getactivewindow", "getwindowname"))
     return SessionFolder(max(folder.glob("*-session")))
 
 
@@ -90,6 +90,10 @@ def test_three_visits_with_a_real_pointer_on_one_screen(desktop, tmp_path):
     desktop.click("item P02")
     desktop.click("Start visit 3")
     third = press_start(desktop, folder)
+    desktop.do("key", "Escape")  # pauses and asks; Tab then uncovers the console
+    desktop.find("Go on")
+    wait_for(lambda: desktop.do("key", "Tab", "sleep", 1) or desktop.is_console_in_front())
+    press_start(desktop, folder)
     desktop.click("Progress report")
     wait_for((folder / "progress.html").exists)
     desktop.click("Export to BIDS")

@@ -191,6 +191,7 @@ def test_from_start_on_the_console_does_not_cover_the_cues(qtbot, monkeypatch, l
     window.take(Update(replace(WELL, state="waiting")))
     assert not window.isMinimized()
     window.take(Update(WELL))
+    qtbot.wait(1200)  # no cue window comes forward here
     assert window.isMinimized() == is_shared
     window.take(Update(replace(WELL, state="paused", cue_window="closed")))
     assert not window.isMinimized()

@@ -167,7 +167,8 @@ class SetUp(QDialog):
     def _add_part(self, sheet: Sheet, section: str, kind: registry.Kind, name: str) -> None:
         fields = registry.find(kind, name).Settings.model_fields
         offers = {"channels": dict.fromkeys(CAPS, ""), "serial": self._ports}
-        names = [each for each in fields if f"{section}.{each}" not in sheet.editors]
+        shown = {".".join(key.split(".")[:2]) for key in sheet.editors}
+        names = [each for each in fields if f"{section}.{each}" not in shown]
         sheet.add_keys(section, names, fields, offers)
 
     def _choose_part(self, chooser: str, name: str | None, keys: Keys | None = None) -> None:
