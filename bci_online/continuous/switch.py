@@ -50,8 +50,11 @@ class Switch:
         self._candidate = self._windows_over = 0
         self._switch_off()
 
-    def step(self, probabilities: Sequence[float] | None) -> int | None:
-        """Return the class that is on. None stands for an unusable window, which resets."""
+    def step(self, probabilities: Sequence[float] | None, *, armed: bool = True) -> int | None:
+        """Return the class that is on. None stands for an unusable window, which resets.
+
+        Unless `armed`, evidence accumulates but nothing new switches on.
+        """
         is_barred, self._barred = self._barred > 0, max(0, self._barred - 1)
         if probabilities is None:
             self.reset()
@@ -71,7 +74,7 @@ class Switch:
         else:
             self._windows_over = self._windows_over + 1 if leader == self._candidate else 1
         self._candidate = leader
-        if self._windows_over > self._dwell and not is_barred:
+        if self._windows_over > self._dwell and armed and not is_barred:
             self.active, self._windows_over = leader, 0
         return self.active
 

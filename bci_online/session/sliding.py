@@ -66,6 +66,9 @@ class ShortSliding:
         self._cues = cutter.slide(settings.rate_hz, window_s)
         self._actions = ActionQueue("threshold", "part")
         self._restart_s = math.inf
+        # With no rest class, a resting participant would switch the classes on in turn.
+        self._in_trials_only = config.feedback.part.moves and not settings.rest
+        self._window_end_s = config.trial.window[1]
         self._outlet: Any = None
 
     @property
@@ -100,7 +103,7 @@ class ShortSliding:
             raw = self._decoder.decode(seen.values, seen.dropped_rows)
         status = "artifact" if raw is None else "warmup" if self._decoder.learning else "ok"
         status = status if window else str(trial.window)
-        label = switch.step(raw if status == "ok" else None)
+        label = switch.step(raw if status == "ok" else None, armed=self._is_armed(time_s))
         active = None if label is None else self._classes[label]
         ending = referee.step(time_s, active, usable=status == "ok")
 
@@ -151,9 +154,20 @@ class ShortSliding:
                 onset_s = cue.sample / self._rate_hz
                 self._record(self._referee.cued(onset_s, self._classes[cue.label]))
                 self._restart_s = math.inf if settings.rest else onset_s + settings.start_s
+        is_over = self._in_trials_only and self._referee.cue_at(time_s) is None
+        if is_over and self._switch.active is not None:
+            self._switch.reset()
         if time_s >= self._restart_s:
             self._switch.reset()
             self._restart_s = math.inf
+
+    def _is_armed(self, time_s: float) -> bool:
+        """Whether anything may switch on: with a display of cued trials, only during a task."""
+        onset_s, settings = self._referee.onset_s, self._settings
+        if not self._in_trials_only or onset_s is None:
+            return not self._in_trials_only
+        end_s = min(settings.timeout_s, self._window_end_s if self._referee.ending else math.inf)
+        return settings.start_s <= time_s - onset_s <= end_s
 
     def _record(self, ending: Ending | None) -> None:
         if ending:

@@ -37,6 +37,12 @@ def test_the_bar_alone_brings_evidence_at_16_hz_within_seconds(with_bar):
     assert online["hit_rate"] > online["chance_threshold"] > online["chance_hit_rate"]
 
 
+def test_with_cued_trials_nothing_is_on_between_them(day, with_bar):
+    on_s = np.array([float(row["time"]) for row in with_bar[1] if row["active"]])
+    since_s = on_s[:, None] - day.cue_samples / day.rate_hz
+    assert len(on_s) and ((since_s >= 1.25) & (since_s <= 3.5)).any(axis=1).all()
+
+
 def test_the_switch_never_sees_which_class_was_cued(day, trained, with_bar, tmp_path):
     swapped = day.but()
     for sample in day.cue_samples:
@@ -67,6 +73,18 @@ def test_nothing_is_learned_while_the_device_moves(day, trained, with_bar, tmp_p
         [float(row["raw_left"] or 0) for row in each[-300:]] for each in (rows, after, with_bar[1])
     ]
     assert raw[0] == pytest.approx(raw[1], abs=1e-3) and raw[0] != pytest.approx(raw[2], abs=1e-3)
+
+
+def test_drift_is_followed_unless_the_memory_is_off(day, trained, tmp_path):
+    def lean(*keys):
+        _, rows = played(drifted, trained, tmp_path / f"out{len(keys)}", [*BAR, *keys])
+        return abs(
+            np.mean([float(row["raw_left"]) for row in rows[-400:] if row["raw_left"]]) - 0.5
+        )
+
+    drifted = day.until(256 * 50)
+    drifted.data[day.channels.index("C3")] *= 1.5
+    assert lean() < 0.15 < 0.3 < lean("evidence.memory_s=0")
 
 
 def test_a_self_paced_switch_finds_attempts_between_long_rests_and_needs_no_cue(tmp_path):

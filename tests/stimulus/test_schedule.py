@@ -216,3 +216,8 @@ def test_every_word_can_be_given_in_a_new_language(tmp_path):
     assert "§ 2 {0}" in texts
     assert all(line.startswith("§") for each in texts for line in each.split("\n") if line)
     assert all(schedule.protocol.word(key, "de").startswith("§") for key in WORDS)
+
+
+def test_the_instructions_wait_for_ready_s_at_most():
+    first = build(ready_s=120, time_scale=0.5).steps[0]
+    assert (first.role, first.seconds) == ("instructions", 60)
