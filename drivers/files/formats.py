@@ -1,6 +1,8 @@
 """Tell a recording's format from its name, and open it with the reader of that format."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from drivers.brainflow.files import read_board_file
@@ -72,6 +74,20 @@ def read_recording(
             f"{path.name} is damaged or is not a {suffix} recording "
             f"({str(error) or type(error).__name__}). Use another copy of it."
         ) from error
+
+
+@contextmanager
+def reading_again() -> Iterator[None]:
+    """Leave out the warnings about a stream, which its first reading has given."""
+    names = ("drivers.reader", "drivers.files.xdf", "drivers.files.xdf_timing")
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _suffix(path: Path) -> str | None:
