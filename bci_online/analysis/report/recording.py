@@ -16,6 +16,7 @@ from bci_online.streaming.cues import Cue, CueQueue
 from bci_online.streaming.events import Event, EventDetector
 from drivers.errors import InputError
 from drivers.files.bdf_format import Layout
+from drivers.files.formats import reading_again
 from drivers.files.recording_file import RecordingFile
 from drivers.source import Block, StatusWords
 
@@ -65,7 +66,9 @@ class Recording:
 
     @classmethod
     def read(cls, paths: Sequence[Path], config: Config) -> "Recording":
-        return cls({path: read_part(path, config.source, config.events.is_cue) for path in paths})
+        with reading_again():
+            parts = {path: read_part(path, config.source, config.events.is_cue) for path in paths}
+        return cls(parts)
 
     @property
     def path(self) -> Path:
