@@ -29,14 +29,17 @@ class Hands(Display):
         )
 
     def draw(self, frame: Frame, canvas: Canvas) -> None:
-        canvas.standard()
+        if frame.stage == "feedback" and frame.verdict:  # It may be too wide to fit between them.
+            canvas.text(frame.verdict, 0, 0.3, 0.08)
+        else:
+            canvas.standard()
         if frame.stage == "rest" and not frame.self_paced:
             return
         names = frame.left_to_right
         if len(names) <= 2:  # Beside the cue.
-            radius = min(0.23, 0.165 * canvas.width)
+            radius = min(0.23, 0.15 * canvas.width)
             sides = [-1, 1] if len(names) == 2 else [1 if frame.hand == "right" else -1]
-            places = [(side * min(0.45, 0.325 * canvas.width), _Y) for side in sides]
+            places = [(side * min(0.45, 0.31 * canvas.width), _Y) for side in sides]
         else:  # In a row under it.
             radius = min(0.13, 0.45 * canvas.width / len(names))
             places = [
