@@ -1,7 +1,6 @@
-"""Every built-in decoder on set 2b: `motor-imagery` with the kind's defaults, session 4."""
+"""The quick decoders on set 2b: `motor-imagery` with the kind's defaults, session 4."""
 
 import time
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -30,10 +29,12 @@ def measure_kind(kind: str) -> list[str]:
     return [f"`{kind}`", *means, f"{np.median(train_s):.1f}"]
 
 
+def table(*, with_extra: bool) -> str:
+    """Measure the built-in decoders that need an extra, or those that need none."""
+    names = (each.name for each in registry.entries("decoder") if each.origin == registry.BUILT_IN)
+    kinds = [name for name in names if bool(registry.find("decoder", name).extra) == with_extra]
+    return as_table(map(measure_kind, kinds), ("Decoder", *ADAPTATIONS, "Training (CPU s)"))
+
+
 def report() -> str:
-    rows = []
-    for entry in registry.entries("decoder"):
-        module = registry.find("decoder", entry.name).needs_module
-        if entry.origin == registry.BUILT_IN and (module is None or find_spec(module)):
-            rows.append(measure_kind(entry.name))
-    return as_table(rows, ("Decoder", *ADAPTATIONS, "Training (CPU s)"))
+    return table(with_extra=False)
