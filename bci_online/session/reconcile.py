@@ -1,6 +1,7 @@
 """Match the codes that the stimulus sent with those that reached the Status channel."""
 
 import logging
+import math
 from collections import Counter, deque
 
 from bci_online.session.clerk import Clerk, Table
@@ -58,7 +59,7 @@ class Reconciler:
             sample, code = self._sent.popleft()
             apart = {p: abs(p.sample - sample) for p in self._pulses if p.key == code}
             pulse = min(apart, key=apart.__getitem__, default=None)
-            if self._owed[code] > 0 and pulse and apart[pulse] <= reach:
+            if self._owed[code] > 0 and pulse and apart[pulse] <= reach and self._is_alone(pulse):
                 self._owed[code] -= 1
                 self._pulses.remove(pulse)
                 markers.append(Marker(pulse.sample, code))
@@ -82,7 +83,7 @@ class Reconciler:
                 self._pulses.remove(pulse)
                 self._expected = True
                 self._record(marker, pulse)
-            elif self._expected and marker.sample + wait < position:
+            elif self._expected and marker.sample + wait < position and not marker.in_gap:
                 self.lost += 1
                 self._record(marker, None)
                 log.warning(
@@ -93,6 +94,10 @@ class Reconciler:
 
     def finish(self, position: int) -> None:
         self.judge(position, final=True)
+
+    def _is_alone(self, pulse: Event) -> bool:
+        apart = (abs(m.sample - pulse.sample) for m in self._markers if m.key == pulse.key)
+        return min(apart, default=math.inf) > _APART_S * self._rate_hz
 
     def _record(self, marker: Event, pulse: Event | None) -> None:
         if self._clerk:

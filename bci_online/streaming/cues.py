@@ -42,6 +42,7 @@ class CueQueue:
         self._twin_samples = round(min(_TWIN_S, window_s[1] / 2) * rate_hz)
         self._waiting: list[Event] = []
         self._recent: deque[Event] = deque(maxlen=64)
+        self._paired: deque[Event] = deque(maxlen=64)  # pulses whose marker has come
         self._unclaimed: deque[Event] = deque(maxlen=64)
         self._announced: deque[Event] = deque(maxlen=64)
 
@@ -68,9 +69,11 @@ class CueQueue:
             if pulse := next((e for e in self._unclaimed if self._are_twins(event, e)), None):
                 self._unclaimed.remove(pulse)
                 self.add(pulse)
-        elif event.on_status and twin in self._waiting:
-            self._waiting[self._waiting.index(twin)] = event
-            self._recent[self._recent.index(twin)] = event
+        else:
+            self._paired.append(event if event.on_status else twin)
+            if event.on_status and twin in self._waiting:
+                self._waiting[self._waiting.index(twin)] = event
+                self._recent[self._recent.index(twin)] = event
         self._waiting.sort()
 
     @property
@@ -108,6 +111,9 @@ class CueQueue:
         )
 
     def _are_twins(self, one: Event, other: Event) -> bool:
+        # Every marker of a gap lies on one sample, however far apart they were sent.
+        if one.in_gap and (other.in_gap or other in self._paired):
+            return False
         if one.on_status == other.on_status:  # two marker streams may repeat each other
             return one == other
         if (one.needs_marker or other.needs_marker) and one.key != other.key:

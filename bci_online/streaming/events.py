@@ -18,6 +18,7 @@ class Event(NamedTuple):
     key: str  # see `EventSettings.key_of`
     on_status: bool
     needs_marker: bool = False  # on Status, while only cues that the stimulus showed count
+    in_gap: bool = False  # a marker on the first sample after a long gap; it may be much older
 
 
 class TriggerDetector:
@@ -88,18 +89,19 @@ class EventDetector:
         self._settings = settings
         # From which sample on a code on Status needs its marker, as the session's actions say.
         self._rules: deque[tuple[int, bool]] = deque([(-1, False)], maxlen=64)
+        self._gaps: deque[int] = deque(maxlen=64)
+        self._early: list[tuple[int, str]] = []  # markers whose sample, or gap, is yet to come
 
     @property
     def has_own_stimulus(self) -> bool:
         return self._rules[-1][1]
 
     def push(self, block: Block, start: int, *, after_gap: bool) -> list[Event]:
-        events = []
+        heard, end = self._early, start + block.data.shape[1]
         is_short = 0 < block.lost_before <= _SHORT_LOSS and not getattr(block, "overrun", 0)
         for marker in block.markers:
             if (action := action_of(marker)) is None:
-                key = self._settings.key_of(marker.text)
-                events.append(Event(max(marker.sample, 0), key, False))
+                heard.append((max(marker.sample, 0), self._settings.key_of(marker.text)))
             elif action.name == "cues":
                 self._rules.append((action.sample, action.value == "shown"))
             elif action.name == "part":
@@ -108,6 +110,9 @@ class EventDetector:
                     self._rules.append((action.sample, False))
         if after_gap and not is_short:
             self._triggers.reset()
+            self._gaps.append(start)
+        events = [Event(at, key, False, in_gap=at in self._gaps) for at, key in heard if at < end]
+        self._early = [each for each in heard if each[0] >= end]
         if block.status is not None:
             for sample, code in self._triggers.push(block.status, start):
                 rules = (rule for since, rule in reversed(self._rules) if since <= sample)

@@ -105,7 +105,8 @@ def test_with_the_sessions_own_stimulus_a_code_without_its_marker_is_no_cue(mark
     blocks = [block_of([], Marker(500, "2")), block_of(levels)][:: 1 if marker_first else -1]
     detector = EventDetector(EventSettings())
     detector.push(block_of([], Action(0, "cues", "shown").marker()), 0, after_gap=False)
-    events = [event for block in blocks for event in detector.push(block, 0, after_gap=False)]
+    events = detector.push(blocks[0], 0, after_gap=False)
+    events += detector.push(blocks[1], blocks[0].data.shape[1], after_gap=False)
     assert cues_of(events) == [(503, 1)]
 
 
@@ -115,3 +116,15 @@ def test_a_code_that_began_in_a_short_loss_is_an_event(lost, expected):
     detector.push(block_of([0, 0, 0]), 0, after_gap=False)
     events = detector.push(block_of([2, 2, 0], lost=lost), 3, after_gap=True)
     assert [event[:2] for event in events] == expected
+
+
+@pytest.mark.parametrize("markers_first", [True, False])
+def test_each_cue_that_was_sent_during_a_gap_is_a_trial(markers_first):
+    levels = np.zeros(100, int)
+    levels[90:93] = 1
+    lost = (Marker(100, "1"),) * 2
+    before = block_of(levels, Marker(91, "1"), *lost * markers_first)
+    after = block_of([0] * 10, *lost * (not markers_first), lost=5000)
+    detector = EventDetector(EventSettings())
+    events = detector.push(before, 0, after_gap=False) + detector.push(after, 100, after_gap=True)
+    assert cues_of(events) == [(90, 0), (100, 0), (100, 0)]
