@@ -65,6 +65,10 @@ def ask_to_stop(process: subprocess.Popen[Any]) -> None:
 
 def hear_requests_to_stop() -> None:
     """In a job, make `ask_to_stop` raise SIGINT on every system."""
+    # A shell starts a background command with SIGINT ignored, and its children inherit that.
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main and signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     if sys.platform == "win32" and (name := os.environ.pop(_STOP_VARIABLE, None)):
         from drivers.windows import NamedEvent
 

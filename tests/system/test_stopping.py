@@ -21,11 +21,14 @@ def test_a_job_that_is_asked_to_stop_winds_down(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     (tmp_path / "job.py").write_text(
         textwrap.dedent("""
+        import signal
         import threading
         from bci_online.session.interrupts import on_interrupt
         from drivers.children import hear_requests_to_stop
 
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # as in a shell's background
         hear_requests_to_stop()
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
         stopped = threading.Event()
         with on_interrupt(stopped.set):
             print("running")

@@ -1,7 +1,7 @@
 """`bci-online stimulus`: present the cues on a computer of their own."""
 
+import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,6 +30,7 @@ def command(
 ) -> None:
     """Present the cues alone, for a recording on another computer, joined over LSL."""
     from bci_online.config.load import load_config
+    from bci_online.session.interrupts import on_interrupt
     from bci_online.session.stimulus_job import stimulus_job
     from stimulus.supervisor import StimulusProcess
 
@@ -42,8 +43,9 @@ def command(
             flush=True,
         )
         process.begin()
-        with suppress(KeyboardInterrupt):
-            while process.state in ("running", "paused"):
+        stopped = threading.Event()
+        with on_interrupt(stopped.set):
+            while process.state in ("running", "paused") and not stopped.is_set():
                 time.sleep(_POLL_S)
                 _print_reports(process)
     _print_reports(process)
