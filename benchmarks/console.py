@@ -1,6 +1,6 @@
 """The console's frame rate and its cost to the decoder, at 136 channels and 2048 Hz.
 
-It needs a display: xvfb-run -s "-screen 0 1920x1080x24" python -m benchmarks.console
+It needs a display: xvfb-run -s "-screen 0 1920x1080x24" python -m benchmarks console
 """
 
 import subprocess
@@ -24,7 +24,7 @@ from bci_online.session.runtime import Session, View
 from bci_online.simulation.participant import Participant
 from bci_online.simulation.recordings import simulate_recording
 from bci_online.storage.session_folder import SessionFolder
-from benchmarks.table import Row, print_table
+from benchmarks.table import Row
 from drivers.errors import RunError
 from drivers.lsl.loopback import confine_lsl
 
@@ -150,7 +150,3 @@ def measure() -> list[Row]:
         ("Decision latency, console against headless, median", "at most 2 times", ratio(50)),
         ("Decision latency, console against headless, 90th percentile", "none set", ratio(90)),
     ]
-
-
-if __name__ == "__main__":
-    print_table(measure())

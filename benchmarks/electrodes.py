@@ -4,7 +4,6 @@ Needs one person's seven days in $BCI_ONLINE_DATA/seven-days. Each of days 2 to 
 `motor-imagery-tuned`, calibrated on the days before it. The faults are simulated, on real EEG.
 """
 
-import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -41,7 +40,6 @@ FAULTS: dict[str, Spoil] = {
 
 
 def report() -> str:
-    logging.disable(logging.WARNING)
     folder = Path(os.environ.get("BCI_ONLINE_DATA", ""), "seven-days")
     days = [sorted(folder.glob(f"*ses-{day}_*.bdf")) for day in range(1, 8)]
     if not all(days):

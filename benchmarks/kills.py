@@ -4,7 +4,6 @@ The amplifier is a mock ActiView with a simulated participant. It sends the firs
 and the rest in real time, and it does not wait for a session that is down.
 """
 
-import logging
 import shutil
 import threading
 import time
@@ -151,7 +150,6 @@ def _one_kill(day: _Day, model: Path, out: Path, after_s: float) -> tuple[Counte
 
 
 def measure() -> list[Row]:
-    logging.getLogger("bci_online").setLevel(logging.ERROR)
     total: Counter[str] = Counter()
     shortest_s = 0.0
     with scratch() as folder:

@@ -6,7 +6,6 @@ seven-days: each day after the first is replayed with a model of all the days be
 "Late" is from 2 s after a cue until its trial ends. Each figure is a mean over the replays.
 """
 
-import logging
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -31,7 +30,6 @@ _KEYS = ("hit_rate", "chance_hit_rate", "false_activations_per_min", "median_del
 
 def report() -> str:
     data = Path(os.environ["BCI_ONLINE_DATA"])
-    logging.disable(logging.WARNING)
     people = [
         figures
         for number in range(3, 100, 4)

@@ -1,7 +1,5 @@
 """The demo's two visits for twenty simulated people, to show how typical the demo's person is."""
 
-import logging
-
 import numpy as np
 
 from bci_online import calibrate, replay
@@ -24,7 +22,6 @@ def scores(person: int) -> tuple[float, float, float]:
 
 
 def report() -> str:
-    logging.disable(logging.WARNING)
     table = np.array([scores(person) for person in range(PEOPLE)])
     nearest = np.abs(table - np.median(table, axis=0)).sum(axis=1).argmin()
     figures = np.column_stack([*np.percentile(table, (0, 50, 100), axis=0), table[TYPICAL_PERSON]])

@@ -1,6 +1,7 @@
 """Print measurements as a Markdown table, under a description of the machine."""
 
 import importlib
+import logging
 import os
 import platform
 from collections.abc import Iterable, Sequence
@@ -26,12 +27,6 @@ def machine() -> str:
     )
 
 
-def print_table(rows: Iterable[Row]) -> None:
-    print(f"{machine()}\n\n| Measure | Target | Measured |\n|---|---|---|", flush=True)
-    for row in rows:
-        print("|", " | ".join(row), "|", flush=True)
-
-
 def as_table(
     rows: Iterable[Iterable[object]], columns: Sequence[str] = ("Measure", "Target", "Measured")
 ) -> str:
@@ -40,5 +35,6 @@ def as_table(
 
 
 def run(name: str) -> str:
+    logging.disable(logging.WARNING)  # what a session says of its signal
     module = importlib.import_module(f"benchmarks.{name}")
     return module.report().strip() if hasattr(module, "report") else as_table(module.measure())

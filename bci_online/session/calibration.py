@@ -119,7 +119,8 @@ def _read_visits(
         try:
             file, own = visit.read(config)
             path, parts = visit.paths[0], files_of(visit.paths)
-            log.info("%d of %d: reading %s", number, len(visits), path)
+            if len(visits) > 1:
+                log.info("%d of %d: reading %s", number, len(visits), path)
             prints = [file.fingerprint()]
             prints += [
                 read_part(each, own.source).fingerprint() for each in parts if len(parts) > 1

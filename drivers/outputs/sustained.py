@@ -19,7 +19,7 @@ _LSL_FLUSH_S = 0.2
 
 
 class SerialSettings(TriggerSettings):
-    codes: Codes = Field(default={})
+    codes: Codes = Field(default={}, description="The codes of the classes.")
     stop_code: int = Field(default=0, ge=0, le=255, description="The byte that stops the device.")
     heartbeat_code: int = Field(
         default=255, ge=0, le=255, description="The byte that lets the device stay on."
