@@ -59,7 +59,7 @@ class Screen:
             self.geometry = monitors[settings.screen if settings.screen < len(monitors) else 0]
             self._window = visual.Window(
                 size=settings.size,
-                pos=_CORNER_PX if not settings.fullscreen and settings.size[0] <= 480 else None,
+                pos=_CORNER_PX if settings.is_inset else None,
                 fullscr=settings.fullscreen,
                 screen=listed.index(self.geometry),
                 allowGUI=not settings.fullscreen,
@@ -85,6 +85,8 @@ class Screen:
         self._clicked = False
         self._window.winHandle.on_mouse_press = self._on_click
         desktop.release_pointer(self._window.winHandle)
+        if settings.is_inset:
+            desktop.keep_on_top(self._window.winHandle)
         # PsychoPy's own copy, so that text looks the same on a computer with no fonts.
         font = Path(psychopy.__path__[0], "assets", "fonts", "NotoSans-Regular.ttf")
         self._font_files = [str(font)] if font.exists() else []

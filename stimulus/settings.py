@@ -104,3 +104,8 @@ class DisplaySettings(Settings):
         description='Show the operator\'s alarms above the cues; "auto" does so when the cues '
         "fill the only screen.",
     )
+
+    @property
+    def is_inset(self) -> bool:
+        """Whether the window is small enough to float over a corner of the console."""
+        return not self.fullscreen and self.size[0] <= 480

@@ -19,11 +19,12 @@ _LEAST_RIDGE = 0.05
 _ARROW_HEAD_PIXELS = 9
 
 
-def plane_axes(features: Array, labels: NDArray[np.integer]) -> Array:
+def plane_axes(features: Array, labels: NDArray[np.integer], known: Array | None = None) -> Array:
     """Return (features, 2) directions on which calibration trials spread by about 1.
 
     They are the leading linear discriminants. Two classes have only one, and the second axis is
-    then the largest spread that is uncorrelated with it.
+    then the largest spread that is uncorrelated with it. `known` are the classifier's own
+    weights, (features, classes); a starter has too few points to show them.
     """
     scale = np.where(features.std(axis=0) > 0, features.std(axis=0), 1)
     scores = (features - features.mean(axis=0)) / scale
@@ -34,6 +35,8 @@ def plane_axes(features: Array, labels: NDArray[np.integer]) -> Array:
     # With many features and few trials, an unshrunk discriminant would part even noise.
     ridge = _LEAST_RIDGE + scores.shape[1] / len(scores)
     weights = (means - (means @ basis.T * (variance / (variance + ridge))) @ basis).T
+    if known is not None:
+        weights = (known - known.mean(axis=1, keepdims=True)) * scale[:, None]
     leading = np.linalg.svd(means @ weights)[2][: min(2, len(classes) - 1)]
     axes = weights @ leading.T
     if axes.shape[1] == 1:
@@ -48,12 +51,16 @@ class FeaturePanel(style.Panel):
     """Small marks are calibration trials. An arrow runs from a new trial to where it was moved."""
 
     def __init__(
-        self, features: Array, labels: NDArray[np.integer], classes: tuple[str, ...]
+        self,
+        features: Array,
+        labels: NDArray[np.integer],
+        classes: tuple[str, ...],
+        weights: Array | None,
     ) -> None:
         self._plot = still_plot()
         super().__init__("Features and transport", self._plot)
         self._classes = classes
-        self._centre, self._axes = features.mean(axis=0), plane_axes(features, labels)
+        self._centre, self._axes = features.mean(axis=0), plane_axes(features, labels, weights)
         self.moves: deque[tuple[Array, Array, int]] = deque(maxlen=_TRIALS_SHOWN)
         for side in ("left", "bottom"):
             self._plot.hideAxis(side)
@@ -78,7 +85,7 @@ class FeaturePanel(style.Panel):
         )
         self.body.addWidget(legend)
         self.body.addWidget(
-            style.Line("Small: calibration. Large: today, moved", colour=style.MUTED)
+            style.Line("Small: the model's. Large: today's, moved", colour=style.MUTED)
         )
 
     def show_outcomes(self, outcomes: tuple[Outcome, ...]) -> None:

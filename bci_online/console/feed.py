@@ -1,5 +1,6 @@
 """Collect a session's news for the console. This runs beside the decoder, so it only copies."""
 
+import sys
 from contextlib import suppress
 from itertools import takewhile
 
@@ -16,6 +17,8 @@ def describe(session: Session, *, waits_for_start: bool) -> Setup:
     config, engine = session.config, session.engine
     may_cue = session.kind in ("run", "calibration")
     fills_screen = config.display.fullscreen
+    # An inset floats by itself, except on macOS.
+    may_cover = may_cue and (sys.platform == "darwin" or not config.display.is_inset)
     has_begun = session.state == "running" if waits_for_start else not fills_screen
     return Setup(
         kind=session.kind,
@@ -26,10 +29,13 @@ def describe(session: Session, *, waits_for_start: bool) -> Setup:
         assisted=config.feedback.mode == "assisted",
         features=engine.model.source.features if engine else None,
         labels=engine.model.source.labels if engine else None,
+        weights=engine.model.decoder.class_weights() if engine else None,
         droppable=tuple(engine.model.plan.inputs) if engine and session.kind == "run" else (),
         cue_screen=config.display.screen if may_cue else None,
-        stay_behind=may_cue and has_begun,
-        give_way=("minimise" if fills_screen else "lower") if may_cue and waits_for_start else None,
+        stay_behind=may_cover and has_begun,
+        give_way=("minimise" if fills_screen else "lower")
+        if may_cover and waits_for_start
+        else None,
     )
 
 

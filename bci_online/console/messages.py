@@ -42,6 +42,7 @@ class Setup:
     assisted: bool = False
     features: NDArray[np.float64] | None = None  # (calibration trials, features), with a decoder
     labels: NDArray[np.integer] | None = None
+    weights: NDArray[np.float64] | None = None  # (features, classes), of a linear classifier
     droppable: tuple[str, ...] = ()  # the electrodes that the operator can take from the decoder
     cue_screen: int | None = None  # the participant's screen, which the console avoids
     stay_behind: bool = False  # cues are already showing, perhaps on the same screen

@@ -157,7 +157,7 @@ class ConsoleWindow(QWidget):
         self.table: ElectrodeTable | None = None
         if setup.features is not None and setup.labels is not None:
             self.cue, self.accuracy = DecisionPanel(setup), AccuracyPanel(setup)
-            self.features = FeaturePanel(setup.features, setup.labels, setup.classes)
+            self.features = FeaturePanel(setup.features, setup.labels, setup.classes, setup.weights)
             for place, panel in enumerate(
                 (self.electrodes, self.cue, self.features, self.accuracy)
             ):

@@ -80,6 +80,13 @@ class Decoder(Part, ClassifierMixin, BaseEstimator, ABC):
         """
         return None
 
+    def class_weights(self) -> Array | None:
+        """Return (features, classes) if the classifier's scores are linear in the features.
+
+        The console then draws trials along the classifier's own direction.
+        """
+        return None
+
     def transform_components(self, components: Windows) -> Array:
         """Return the features of windows that have already passed `spatial_filters`."""
         raise TypeError(f"{type(self).__name__} has no spatial filters.")

@@ -151,6 +151,9 @@ class Riemann(Decoder):
     def classify(self, features: Array) -> Array:
         return softmax(self.sharpness_ * (features @ self.weights_ + self.bias_))
 
+    def class_weights(self) -> Array:
+        return self.weights_
+
     def to_arrays(self) -> Arrays:
         return {
             "classes": self.classes_,

@@ -18,6 +18,7 @@ from bci_online.console.screens import screen_beside
 from bci_online.console.window import ConsoleWindow
 from bci_online.session.journal import Note
 from bci_online.session.status import SessionStatus
+from bci_online.storage.starter import open_starter
 from drivers.biosemi.status import AmplifierState
 from drivers.files.recording import RecordingSource
 from drivers.source import StreamInfo
@@ -344,3 +345,11 @@ def test_the_plane_parts_classes_that_differ(n_features, n_classes):
     held_out = features[80:] @ plane_axes(features[:80], labels[:80])
     assert np.isfinite(held_out).all()
     assert np.corrcoef(held_out[:, 0], labels[80:])[0, 1] > 0.9
+
+
+def test_a_starters_plane_puts_each_trial_on_the_side_that_it_is_decoded():
+    model = open_starter("starter").layouts[0]
+    source, decoder = model.source, model.decoder
+    new = np.random.default_rng(0).normal(size=(50, source.features.shape[1]))
+    across = new @ plane_axes(source.features, source.labels, decoder.class_weights())[:, 0]
+    assert np.array_equal(np.argsort(across), np.argsort(decoder.classify(new)[:, 1]))
