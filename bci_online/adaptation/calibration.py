@@ -106,14 +106,14 @@ def held_out(
     sessions: list[Session],
     settings: AdaptationSettings,
     folds: int,
-) -> Labels:
-    """Return each trial's answer from a decoder that was fitted without its fold.
+) -> Array:
+    """Return (trials, classes): probabilities from a decoder fitted without the trial's fold.
 
     Folds are stretches of time, since neighbours are too alike. Alignment reads no label, and is
     done once.
     """
     labels = np.concatenate([labels for _, labels in sessions])
-    decoder, predicted = new_decoder(), np.empty_like(labels)
+    decoder, predicted = new_decoder(), np.empty((len(labels), labels.max() + 1))
     if recentres := decoder.recentres and settings.aligns:
         riemann = cast("Riemann", decoder)
         inputs, centres = _centred(riemann, sessions)
@@ -123,10 +123,10 @@ def held_out(
         log.info("%d of %d: cross-validation", fold, folds)
         if recentres:
             riemann.fit_centred(inputs[fitting], labels[fitting], centres)
-            predicted[held] = riemann.classes_[riemann.classify(inputs[held]).argmax(axis=1)]
+            predicted[held] = riemann.classify(inputs[held])
         else:
             decoder = new_decoder().fit(inputs[fitting], labels[fitting])
-            predicted[held] = decoder.predict(inputs[held])
+            predicted[held] = decoder.predict_proba(inputs[held])
     return predicted
 
 

@@ -32,10 +32,18 @@ class WindowDecoder:
     mean score less the calibration's. With a rest class it is instead the shift of a low quantile
     of the other classes' lead over rest: that follows the resting level, and depends far less
     than a mean does on how often the participant attempts.
+
+    The calibration's scores come from `held_out`, its cross-validated probabilities, where the
+    model has them. A decoder scores its own training trials far more boldly than new ones.
     """
 
     def __init__(
-        self, decoder: Decoder, source: SourceDomain, settings: EvidenceSettings, rest: int | None
+        self,
+        decoder: Decoder,
+        source: SourceDomain,
+        settings: EvidenceSettings,
+        rest: int | None,
+        held_out: Array | None = None,
     ) -> None:
         self._decoder, self._rest = decoder, rest
         self._stride = max(1, round(settings.rate_hz / _LEARN_HZ))
@@ -49,7 +57,8 @@ class WindowDecoder:
         self._dropped_rows: tuple[int, ...] = ()
         self._recent: deque[Array] = deque(maxlen=memory)
 
-        scores, counts = _scores(decoder.classify(source.features)), np.bincount(source.labels)
+        scores = _scores(decoder.classify(source.features) if held_out is None else held_out)
+        counts = np.bincount(source.labels)
         self._gain = _SPREAD / max(float(np.sqrt(scores.var(axis=0).mean())), 1e-6)
         shares = np.ones(len(counts))
         if rest is not None:

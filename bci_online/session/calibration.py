@@ -211,7 +211,8 @@ def fit_model(
     short = prior and prior.sliding
     if short and short.config.trial.window[1] != config.evidence.window_s:
         short = None
-    return replace(model, sliding=train_sliding(model, _new_decoder(config, plan, short), sessions))
+    new_decoder = partial(_new_decoder, config, plan, short)
+    return replace(model, sliding=train_sliding(model, new_decoder, sessions))
 
 
 def clean_sessions(
@@ -235,7 +236,7 @@ def predict_held_out(
 ) -> Labels:
     """Refit everything for each fold. Folds are stretches of time: neighbours are too alike."""
     new_decoder = partial(_new_decoder, config, plan, prior)
-    return held_out(new_decoder, sessions, config.adaptation, folds)
+    return held_out(new_decoder, sessions, config.adaptation, folds).argmax(axis=1)
 
 
 def _prior(config: Config, recorded: RecordedTrials) -> Model | None:

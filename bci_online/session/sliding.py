@@ -61,7 +61,7 @@ class ShortSliding:
         short, window_s = _for_short_windows(model, settings.window_s)
         rest = self._classes.index(settings.rest) if settings.rest else None
         self._judge = WindowJudge(short, config, electrodes)
-        self._decoder = WindowDecoder(short.decoder, short.source, settings, rest)
+        self._decoder = WindowDecoder(short.decoder, short.source, settings, rest, short.held_out)
         self._switch, self._referee = switch_for(settings, self._classes), Referee(settings)
         self._cues = cutter.slide(settings.rate_hz, window_s)
         self._actions = ActionQueue("threshold", "part")

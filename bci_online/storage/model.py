@@ -12,7 +12,7 @@ from bci_online.adaptation.calibration import SourceDomain
 from bci_online.config.load import ConfigLike, as_table, stored_config
 from bci_online.config.schema import Config
 from bci_online.config.trained import session_config
-from bci_online.decoding.base import Arrays, Decoder
+from bci_online.decoding.base import Array, Arrays, Decoder
 from bci_online.storage import archive
 from bci_online.storage.folder import check_new_file
 from bci_online.streaming.artifacts import Limits
@@ -58,6 +58,7 @@ class Model:
     source: SourceDomain
     limits: Limits
     sliding: "Model | None" = None  # the same pipeline, trained for short windows
+    held_out: Array | None = None  # of that twin: its source's cross-validated probabilities
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -128,6 +129,8 @@ def pack_model(model: Model) -> tuple[dict[str, Any], Arrays]:
         document["sliding_window_s"] = model.sliding.config.trial.window[1]
         groups["sliding_decoder"] = model.sliding.decoder.to_arrays()
         groups["sliding_source"] = model.sliding.source.to_arrays()
+        if model.sliding.held_out is not None:
+            groups["sliding_held_out"] = {"probabilities": model.sliding.held_out}
     return document, {
         f"{key}/{name}": x for key, each in groups.items() for name, x in each.items()
     }
@@ -189,7 +192,9 @@ def assemble(document: dict[str, Any], arrays: Arrays) -> Model:
     def trained(own: Config, prefix: str) -> Model:
         decoder = own.decoder.build(plan.rate).load_arrays(group(arrays, f"{prefix}decoder"))
         source = SourceDomain.from_arrays(group(arrays, f"{prefix}source"))
-        model = Model(own, calibration, plan, decoder, source, Limits(**group(arrays, "artifacts")))
+        limits = Limits(**group(arrays, "artifacts"))
+        held_out = arrays.get(f"{prefix}held_out/probabilities")
+        model = Model(own, calibration, plan, decoder, source, limits, held_out=held_out)
         _try_out(model)
         return model
 
@@ -205,6 +210,7 @@ def _try_out(model: Model) -> None:
     probabilities = model.decoder.classify(features)
     labels = list(range(len(model.classes)))
     filters = model.decoder.spatial_filters()
+    held, held_shape = model.held_out, (len(model.source.labels), len(labels))
     if not (
         probabilities.shape == (1, len(labels))
         and np.isfinite(probabilities).all()
@@ -215,5 +221,6 @@ def _try_out(model: Model) -> None:
         and model.source.reference.shape[:2] == window.shape[:2]
         and all(x.shape == (3, len(model.plan.inputs)) for x in model.limits)
         and np.isfinite(model.limits).all()
+        and (held is None or (held.shape == held_shape and np.isfinite(held).all()))
     ):
         raise ValueError("its parts do not fit together")

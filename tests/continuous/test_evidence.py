@@ -1,11 +1,15 @@
 """`[evidence]` through whole replays of simulated days."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.special import logit
 
 from bci_online import calibrate, load_config, replay
 from bci_online.simulation.participant import Participant
 from bci_online.simulation.recordings import simulate_recording
+from bci_online.storage.model import save_model
 from bci_online.storage.tables import read_table
 from bci_online.streaming.actions import Action
 from drivers.errors import InputError
@@ -98,11 +102,25 @@ def test_a_self_paced_switch_finds_attempts_between_long_rests_and_needs_no_cue(
     summary, rows = played(day, model, tmp_path / "cued")
     scores = summary["self_paced"]
     assert {row["active"] for row in rows} == {None, "move"}
-    assert scores["hit_rate"] >= 0.8 and scores["false_activations_per_min"] < 3
+    assert scores["hit_rate"] >= 0.8 and scores["false_activations_per_min"] < 5
+    assert any(p["hit_rate"] >= 0.8 and p["false_activations_per_min"] < 1 for p in scores["curve"])
     assert 0.5 < scores["median_delay_s"] < 4
     point = next(each for each in scores["curve"] if each["threshold"] == scores["threshold"])
     assert point.items() <= scores.items()
     assert played(day.but(status=day.status & ~0xFF), model, tmp_path / "uncued")[1] == rows
+
+
+@pytest.mark.parametrize("keys", [[], ["decoder.kind=riemann", "decoder.prior=none"]])
+def test_evidence_is_scaled_by_trials_that_the_decoder_had_not_seen(days, day, tmp_path, keys):
+    def spread(model, name):
+        save_model(model, path := tmp_path / f"{name}.bci")
+        _, rows = played(day.until(256 * 30), path, tmp_path / name, BAR)
+        return np.median([abs(logit(float(row["raw_left"]))) for row in rows if row["raw_left"]])
+
+    short = Signal.read(days[0]).until(256 * 50).write(tmp_path / "short.bdf")
+    model = calibrate(short, overrides=keys)
+    overfitted = replace(model, sliding=replace(model.sliding, held_out=None))
+    assert spread(model, "held-out") > 1.1 * spread(overfitted, "seen")
 
 
 @pytest.mark.parametrize(
