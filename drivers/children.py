@@ -31,7 +31,11 @@ def start_module(
         paths = (str(root), os.environ.get("PYTHONPATH"))
         variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     hidden_terminal = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-    usual = {"env": variables, "start_new_session": True, "creationflags": hidden_terminal}
+    usual: dict[str, Any] = {
+        "env": variables,
+        "start_new_session": True,
+        "creationflags": hidden_terminal,
+    }
     # -P: a lab's own stimulus.py in the working folder must not stand in for ours.
     return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], **usual | options)
 
@@ -40,18 +44,18 @@ def start_job(
     module: str, *arguments: str, environment: Mapping[str, str] = {}, **options: Any
 ) -> subprocess.Popen[Any]:
     """Start a command that `ask_to_stop` can end. It outlives this process."""
-    if sys.platform != "win32":
-        return start_module(module, *arguments, environment=environment, **options)
-    from drivers.windows import NamedEvent
+    if sys.platform == "win32":
+        from drivers.windows import NamedEvent
 
-    name = f"bci-online-stop-{secrets.token_hex(8)}"
-    event = NamedEvent(name)
-    process = start_module(
-        module, *arguments, environment={**environment, _STOP_VARIABLE: name}, **options
-    )
-    _stoppers[process] = event.set
-    weakref.finalize(process, event.close)
-    return process
+        name = f"bci-online-stop-{secrets.token_hex(8)}"
+        event = NamedEvent(name)
+        process = start_module(
+            module, *arguments, environment={**environment, _STOP_VARIABLE: name}, **options
+        )
+        _stoppers[process] = event.set
+        weakref.finalize(process, event.close)
+        return process
+    return start_module(module, *arguments, environment=environment, **options)
 
 
 def ask_to_stop(process: subprocess.Popen[Any]) -> None:

@@ -155,7 +155,7 @@ class AdaptiveDecoder:
             recentred, plain = self._recentring.both(window)
             own = plain if moved is window else decoder.transform(moved[None])[0]
             return recentred if self._aligns else own, plain, recentred
-        if self._aligner and self._filters is not None:
+        if self._aligner and self._filters is not None and self._aligned_filters is not None:
             both = [self._aligned_filters @ moved, self._filters @ window]
             features = decoder.transform_components(np.array(both))
         else:

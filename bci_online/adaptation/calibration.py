@@ -41,7 +41,8 @@ class SourceDomain:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
         """Rebuild it; raise `KeyError` or `ValueError` when the arrays do not fit together."""
-        source = cls(**{field.name: arrays[field.name] for field in fields(cls)[:-1]})
+        stored: list[Any] = [arrays[field.name] for field in fields(cls)[:-1]]
+        source = cls(*stored)
         trials, _ = source.features.shape
         bands, components, channels = source.subspace.shape
         if not (

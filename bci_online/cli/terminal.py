@@ -34,7 +34,7 @@ class Scribe:
 scribe = Scribe()
 
 
-class _Handler(logging.StreamHandler):  # type: ignore[type-arg]
+class _Handler(logging.StreamHandler):
     def emit(self, record: logging.LogRecord) -> None:
         scribe.write(partial(super().emit, record), patience_s=0.0 if scribe.is_busy else 1.0)
 

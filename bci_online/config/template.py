@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from functools import reduce
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -25,7 +24,8 @@ _LIKELY = {
     "display": ("screen",),
     "triggers": ("serial", "device"),
 }
-_EXAMPLES = {"protocol": {"runs": 4}, "triggers": {"serial": "COM3"}}  # where there is no default
+# For keys that have no default.
+_EXAMPLES: dict[str, Table] = {"protocol": {"runs": 4}, "triggers": {"serial": "COM3"}}
 
 
 def starter_text(base: str, overrides: Sequence[str]) -> str:
@@ -83,4 +83,5 @@ def _lines(key: Key, *, is_set: bool) -> Iterator[str]:
 
 
 def _value(table: Table, dotted: str) -> object:
-    return reduce(lambda inner, name: (inner or {}).get(name), dotted.split("."), table)
+    name, _, rest = dotted.partition(".")
+    return _value(table.get(name) or {}, rest) if rest else table.get(name)

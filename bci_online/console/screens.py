@@ -12,7 +12,8 @@ _SHOWN_MS = 3000
 
 def numbered_screens() -> list[QScreen]:
     """Screens that mirror each other count as one."""
-    by_place = {Rect(*each.geometry().getRect()): each for each in QGuiApplication.screens()}
+    boxes = {each: each.geometry() for each in QGuiApplication.screens()}
+    by_place = {Rect(b.x(), b.y(), b.width(), b.height()): each for each, b in boxes.items()}
     return [by_place[place] for place in ordered(by_place)]
 
 
@@ -26,9 +27,8 @@ def screen_beside(cue_screen: int | None) -> tuple[QScreen, bool]:
     return (free or screens)[0], not free
 
 
-def show_numbers(parent: QWidget) -> list[QLabel]:
+def show_numbers(parent: QWidget) -> None:
     """Show each screen's number on it for a moment."""
-    labels = []
     for number, screen in enumerate(numbered_screens()):
         label = QLabel(str(number), parent, Qt.WindowType.ToolTip)
         label.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -37,5 +37,3 @@ def show_numbers(parent: QWidget) -> list[QLabel]:
         label.move(screen.geometry().center() - label.rect().center())
         label.show()
         QTimer.singleShot(_SHOWN_MS, label.deleteLater)
-        labels.append(label)
-    return labels

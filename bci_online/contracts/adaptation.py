@@ -24,10 +24,15 @@ def check(part: type[Adaptation], **settings: Any) -> None:
     chosen = part
 
     class Section(AdaptationSettings):  # so that a part need not be installed to be checked
-        part = property(lambda _: chosen)
-        part_settings = property(lambda _: own)
+        @property
+        def part(self) -> type[Any]:
+            return chosen
 
-    values = dict(AdaptationSettings(**shared)) | {"method": part.name}
+        @property
+        def part_settings(self) -> Any:
+            return own
+
+    values: dict[str, Any] = dict(AdaptationSettings(**shared)) | {"method": part.name}
     for n_classes in (2, 3):
         _check_classes(part, Section.model_construct(**values), n_classes)
 

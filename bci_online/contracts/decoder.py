@@ -34,9 +34,12 @@ def check(part: type[Decoder], **settings: Any) -> None:
     shared = DecoderSettings(**{k: v for k, v in settings.items() if k in _SHARED})
 
     class Section(DecoderSettings):  # so that a part need not be installed to be checked
-        part_settings = property(lambda _: own)
+        @property
+        def part_settings(self) -> Any:
+            return own
 
-    section = Section.model_construct(**dict(shared) | {"kind": part.name})
+    values: dict[str, Any] = dict(shared) | {"kind": part.name}
+    section = Section.model_construct(**values)
     for n_classes in (2, 3):
         _check_classes(part, section, n_classes)
 

@@ -35,8 +35,9 @@ def _write(value: Any, arrays: Arrays) -> Any:
     """Return a JSON scalar, or a list that begins with a tag."""
     name = (type(value).__module__, type(value).__name__)
     if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.names:
-            return ["records", {key: _write(value[key], arrays) for key in value.dtype.names}]
+        if names := value.dtype.names:
+            records: Any = value
+            return ["records", {key: _write(records[key], arrays) for key in names}]
         if value.dtype.kind not in "biuf":
             return ["objects", value.shape, [_write(x, arrays) for x in value.ravel().tolist()]]
         key = f"array{len(arrays)}"

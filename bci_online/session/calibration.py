@@ -242,7 +242,7 @@ def predict_held_out(
 def _prior(config: Config, recorded: RecordedTrials) -> Model | None:
     """Return the population's model of the same electrodes, where there is one."""
     starter = prior_of(config)
-    prior = starter and starter.covering(recorded.plan.channels, recorded.info, config)
+    prior = starter.covering(recorded.plan.channels, recorded.info, config) if starter else None
     if config.decoder.part.recentres and not prior:
         log.info("No population has these classes, window and electrodes, so none is used.")
     return prior

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from bci_online.adaptation.alignment import mean_covariance
-from bci_online.adaptation.calibration import Session, SourceDomain
+from bci_online.adaptation.calibration import SourceDomain
 from bci_online.config.load import ConfigLike, load_config
 from bci_online.config.schema import Config
 from bci_online.decoding.base import Array, Labels
@@ -44,7 +45,7 @@ class Member:
     person: int
     sites: tuple[str, ...]
     plan: SignalPlan
-    trials: Session
+    trials: tuple[NDArray[np.floating], Labels]
     levels: Array
     fingerprints: tuple[str, ...]
 
@@ -195,8 +196,9 @@ def _fit_layout(
     for member in members:
         decoder = cast(Riemann, config.decoder.build(member.plan.rate))
         samples = member.plan.samples(end_s - start_s)
-        is_whole = samples >= member.trials[0].shape[-1]
-        windows, labels = member.trials if is_whole else crops(member.trials, samples)
+        windows, labels = member.trials[0].astype(float), member.trials[1]
+        if samples < windows.shape[-1]:
+            windows, labels = crops((windows, labels), samples)
         for index, matrix in enumerate(_references(member.sites, sites)):
             derived = matrix @ windows
             features, centre = decoder.centred(derived)
@@ -208,9 +210,8 @@ def _fit_layout(
                 pool.centres.append(centre)
                 means = [mean_covariance(derived[labels == k]) for k in np.unique(labels)]
                 pool.class_means.append(np.array(means))
-    features, labels, people, recorded = map(
-        np.concatenate, (pool.features, pool.labels, pool.people, pool.recorded)
-    )
+    features, recorded = np.concatenate(pool.features), np.concatenate(pool.recorded)
+    labels, people = np.concatenate(pool.labels), np.concatenate(pool.people)
     mirror = mirror_of(sites) if set(config.events.classes) == _MIRRORED_CLASSES else None
     folds = np.unique(people, return_inverse=True)[1] % _FOLDS
     decoder.fit_centred(features, labels, pool.centres, people=folds, mirror=mirror)

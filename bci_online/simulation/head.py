@@ -52,7 +52,7 @@ def electrodes(
                 f"The simulated head has no site {', '.join(unknown[:8])}. Give 10-20 labels, or "
                 f"one of the caps {', '.join(CAPS)}."
             )
-        scalp = {name: known[canonical(name)] for name in cap}
+        scalp = {name: np.asarray(known[canonical(name)]) for name in cap}
     elif cap in CAPS:
         scalp = sites(cap)
     else:

@@ -127,7 +127,8 @@ def open_starter(name: Path | str) -> Starter:
 
 def save_starter(starter: Starter, path: Path | str) -> None:
     """Write a new file, whole or not at all."""
-    documents, arrays = [], {}
+    documents = []
+    arrays: Arrays = {}
     for index, layout in enumerate(starter.layouts):
         document, own = pack_model(layout)
         documents.append(document)

@@ -3,7 +3,7 @@
 import json
 import socket
 import time
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -102,7 +102,8 @@ class UdpOutput(_JsonOutput):
         try:
             # A name is looked up once, here: a look-up can take seconds. IPv4 comes first.
             found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_DGRAM)
-            family, _, _, _, self._address = min(found, key=lambda each: each[0])
+            family, _, _, _, address = min(found, key=lambda each: each[0])
+            self._address: tuple[Any, ...] = address
             self._socket = socket.socket(family, socket.SOCK_DGRAM)
         except (OSError, UnicodeError) as error:
             raise InputError(

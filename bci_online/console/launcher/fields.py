@@ -24,7 +24,7 @@ from bci_online.console.style import MUTED
 from drivers.settings import choices
 
 
-def button(text: str, action: Callable[[], object], *, primary: bool = False) -> QPushButton:
+def button(text: str, action: Callable[[], None], *, primary: bool = False) -> QPushButton:
     made = QPushButton(text)
     made.setAutoDefault(False)
     made.setProperty("primary", primary)
@@ -61,7 +61,7 @@ def plain_tip(text: str) -> str:
 class Choice(QComboBox):
     """Calls `chosen` with the value when the operator picks one, and never for the wheel."""
 
-    def __init__(self, chosen: Callable[[Any], object]) -> None:
+    def __init__(self, chosen: Callable[[Any], None]) -> None:
         super().__init__()
         self.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLength)
         self.setMinimumContentsLength(12)
@@ -80,7 +80,7 @@ class Choice(QComboBox):
             event.ignore()
 
 
-def folder_field(path: Path, changed: Callable[[Path], object]) -> QWidget:
+def folder_field(path: Path, changed: Callable[[Path], None]) -> QWidget:
     line = QLineEdit(str(path))
     # An absolute path replaces the home folder.
     line.textChanged.connect(lambda text: changed(Path.home() / text.strip().removeprefix("~/")))
@@ -93,7 +93,7 @@ def folder_field(path: Path, changed: Callable[[Path], object]) -> QWidget:
 
 
 def editor(
-    field: FieldInfo, value: Any, changed: Callable[[Any], object], offers: Mapping[str, str]
+    field: FieldInfo, value: Any, changed: Callable[[Any], None], offers: Mapping[str, str]
 ) -> QWidget:
     """Return the widget that suits a key's type. Emptying one reports None, the default."""
     if field.annotation is bool:

@@ -50,7 +50,8 @@ class SetUp(QDialog):
         self.found.setFixedHeight(112)
         self.found.itemClicked.connect(self._take_found)
         self.found.itemActivated.connect(self._take_found)
-        self._searching, self._search = style.Line(colour=style.MUTED), None
+        self._searching = style.Line(colour=style.MUTED)
+        self._search: Search | None = None
         amplifier = QWidget()
         column = QVBoxLayout(amplifier)
         column.addWidget(row(self._searching, None, button("Search again", self._look)))
@@ -100,8 +101,9 @@ class SetUp(QDialog):
 
     def _task(self) -> None:
         sheet, lab = self.sheets["Task"], self.lab
-        tasks = {None: "Left or right hand, with no calibration"}
-        tasks |= {name: name for name in preset_names()} | {_OTHER: "A config file…"}
+        tasks: dict[str | None, str] = {None: "Left or right hand, with no calibration"}
+        tasks |= {name: name for name in preset_names()}
+        tasks[_OTHER] = "A config file…"
         about = "Any other preset begins with a calibration run."
         sheet.add("task", "Task", Choice(self._choose_task).offer(tasks, lab.task), about)
         starters = {STARTER: "The starter model", _OTHER: "A starter of the lab's own…"}

@@ -77,7 +77,7 @@ class Sheet(QScrollArea):
         name: str,
         texts: Mapping[Any, str],
         about: str,
-        chosen: Callable[[Any], object] | None = None,
+        chosen: Callable[[Any], None] | None = None,
     ) -> None:
         box = Choice(chosen or partial(self._keys.__setitem__, key))
         self.add(key, name, box.offer(texts, self.value(key)), about)

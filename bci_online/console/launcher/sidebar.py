@@ -30,9 +30,12 @@ class Sidebar(style.Panel):
         self.code.returnPressed.connect(self.add.click)
         self.list.setStyleSheet("font-size: 15px;")
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.list.itemSelectionChanged.connect(
-            lambda: [select(self._people[self.list.row(x)]) for x in self.list.selectedItems()]
-        )
+
+        def select_chosen() -> None:
+            for item in self.list.selectedItems():
+                select(self._people[self.list.row(item)])
+
+        self.list.itemSelectionChanged.connect(select_chosen)
         self.simulated = style.Chip()
         self.simulated.say("SIMULATED signal", "notice")
         self.facts = [style.Line(size=12, colour=style.MUTED) for _ in range(4)]
