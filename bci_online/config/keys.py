@@ -53,10 +53,18 @@ def inline(value: Any) -> str:
 
 
 def reference() -> str:
-    lines = [_HEADING]
+    lines, sections = [_HEADING], dict[str, str]()  # where each row stands first
     for name, model in SECTIONS.items():
         lines += [f"## {name}", "", "| Key | Default | Meaning |", "|---|---|---|"]
-        lines += [*map(_row, _with_built_in_parts(model)), ""]
+        repeated: dict[str, list[str]] = {}
+        for key in _with_built_in_parts(model):
+            if (first := sections.setdefault(row := _row(key), name)) == name:
+                lines.append(row)
+            else:
+                repeated.setdefault(first, []).append(f"`{key.name}`")
+        for first, keys in repeated.items():
+            lines.append(f"| {', '.join(keys)} | | As in [{first}](#{first}). |")
+        lines.append("")
     return "\n".join(lines)
 
 

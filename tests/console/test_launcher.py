@@ -7,12 +7,13 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QDesktopServices
-from PyQt5.QtWidgets import QFileDialog, QInputDialog
+from PyQt5.QtWidgets import QFileDialog, QInputDialog, QLabel
 
 from bci_online import calibrate, load_config, replay
 from bci_online.console.launcher import places
 from bci_online.console.launcher.lab import Lab
 from bci_online.console.launcher.window import Launcher
+from bci_online.console.screens import numbered_screens, show_numbers
 from bci_online.storage import archive
 from bci_online.storage.session_folder import SessionFolder
 from drivers.lsl.link import LslLink
@@ -286,3 +287,11 @@ def test_names_never_collide(tmp_path):
     for _ in range(3):
         places.new_path(tmp_path, "session").mkdir()
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_each_screen_shows_its_number(start):
+    launcher = start()
+    show_numbers(launcher)
+    shown = [x for x in launcher.findChildren(QLabel) if x.isWindow() and x.isVisible()]
+    assert [label.text() for label in shown] == list(map(str, range(len(numbered_screens()))))
+    assert numbered_screens()[0].geometry().contains(shown[0].geometry())

@@ -75,9 +75,11 @@ def test_no_lag_is_made_up_from_noise(tmp_path, cli):
 def test_the_simulated_rigs_lag_is_found_live_and_in_its_recording(tmp_path, display, spawn, cli):
     pytest.importorskip("psychopy")
     keys = ["kind=simulated", "rate=1024", "channels=biosemi16", "photodiode_lag_ms=23"]
+    keys.append("photodiode_jitter_ms=0.6")
     flags = [f"--set=source.{key}" for key in keys] + ["--set=display.fullscreen=false"]
     process = spawn("timing", "--trials", 6, "--out", tmp_path / "kept", *flags)
     output = process.communicate(timeout=180)[0]
     assert process.returncode == 0, output
-    assert figures(output) == pytest.approx([23, 0, 23], abs=1)
+    assert figures(output) == pytest.approx([23, 0.6, 23], abs=1)
+    assert figures(output)[1] > 0.1
     assert figures(cli("timing", tmp_path / "kept")[1]) == figures(output)
