@@ -21,10 +21,10 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def simulate(path: Path, participant: Participant, n_trials: int) -> Path:
+def simulate(path: Path, participant: Participant, n_trials: int, trial_s: float = TRIAL_S) -> Path:
     classes = {"left": 1, "right": 2}
     return simulate_recording(
-        path, participant, classes=classes, n_trials=n_trials, trial_s=TRIAL_S, task_s=2.5
+        path, participant, classes=classes, n_trials=n_trials, trial_s=trial_s, task_s=trial_s - 0.5
     )
 
 

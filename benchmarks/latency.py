@@ -19,7 +19,7 @@ import pylsl
 from bci_online import calibrate
 from bci_online.simulation.participant import Participant
 from benchmarks import peer
-from benchmarks.bench import TRIAL_S, live_session, python, scratch, simulate
+from benchmarks.bench import live_session, python, scratch, simulate
 from benchmarks.lean import WARMUP_TRIALS
 from benchmarks.table import as_table
 from drivers.files.recording import read_recording
@@ -30,7 +30,8 @@ BACKLOG_SPEED = 5
 ECHO, LEAN, STACK = "Bare LSL echo", "Lean script", "Stack of mne-lsl, MNE and POT"
 OURS, STARTER = "`motor-imagery`", "`starter`"
 STREAM = "benchmark-eeg"
-WINDOW_END = round(2.5 * RATE_HZ)
+TRIAL_S = 4.5
+WINDOW_END, STARTER_WINDOW_END = round(2.5 * RATE_HZ), round(4.0 * RATE_HZ)
 
 
 class Turn(NamedTuple):
@@ -63,7 +64,9 @@ class Amplifier:
         info.set_channel_units(["microvolts"] * len(data) + ["none"])
         self._outlet = pylsl.StreamOutlet(info, max_buffered=10)
 
-    def serve(self, consumer: psutil.Popen, untimed: int = WARMUP_TRIALS) -> Turn:
+    def serve(
+        self, consumer: psutil.Popen, end: int = WINDOW_END, untimed: int = WARMUP_TRIALS
+    ) -> Turn:
         (stream,) = pylsl.resolve_byprop("type", "Decisions", timeout=600)
         inlet = pylsl.StreamInlet(stream, recover=False)
         inlet.open_stream(10)
@@ -75,14 +78,14 @@ class Amplifier:
             heard = listener.submit(_listen, inlet, len(cues))
             pushed_s, cpu_ms_per_s = self._play(consumer, cues, untimed)
             published_s, answers = heard.result()[untimed:].T
-        waited_ms = 1e3 * (published_s - pushed_s[untimed:])
+        waited_ms = 1e3 * (published_s - pushed_s[(cues[untimed:] + end - 1) // CHUNK])
         assert (waited_ms > 0).all(), "a decision came before its window had ended"
         return Turn(waited_ms, answers, cpu_ms_per_s)
 
     def _play(
         self, consumer: psutil.Popen, cues: np.ndarray, untimed: int
     ) -> tuple[np.ndarray, float]:
-        """Return when each window's last chunk left, and the CPU cost of the timed trials."""
+        """Return when each chunk left, and the CPU cost of the timed trials."""
         stop = cues[-1] + round(TRIAL_S * RATE_HZ)
         pushed_s = np.empty(stop // CHUNK)
         backlog_s = max(0.0, cues[untimed] / RATE_HZ - TRIAL_S)
@@ -97,7 +100,7 @@ class Amplifier:
             self._outlet.push_chunk(self._frames[number * CHUNK :][:CHUNK], caught_up_s + since_s)
         cpu_s = sum(consumer.cpu_times()[:2]) - cpu_before_s
         signal_s = (stop - cues[untimed]) / RATE_HZ
-        return pushed_s[(cues + WINDOW_END - 1) // CHUNK], 1e3 * cpu_s / signal_s
+        return pushed_s, 1e3 * cpu_s / signal_s
 
 
 def _listen(inlet: pylsl.StreamInlet, count: int) -> np.ndarray:
@@ -117,7 +120,7 @@ def _class_of(text: str) -> bool:
 def prepare(folder: Path) -> None:
     for day, n_trials in ((1, CALIBRATION_TRIALS), (2, WARMUP_TRIALS + TIMED_TRIALS)):
         participant = Participant(cap="biosemi128", exg=True, rate_hz=RATE_HZ, day=day)
-        simulate(folder / f"day{day}.bdf", participant, n_trials)
+        simulate(folder / f"day{day}.bdf", participant, n_trials, TRIAL_S)
     calibrate(folder / "day1.bdf", "motor-imagery", folder / "model.bci")
     peer.train(folder / "day1.bdf", folder / "peer.pickle")
 
@@ -126,10 +129,13 @@ def take_turns(folder: Path) -> dict[str, Turn]:
     amplifier, turns = Amplifier(folder / "day2.bdf"), {}
     with python(folder / "echo.log", "benchmarks.echo", STREAM, WINDOW_END) as process:
         turns[ECHO] = amplifier.serve(process, untimed=1)
-    for name, model in ((OURS, folder / "model.bci"), (STARTER, Path("starter"))):
+    for name, model, end in (
+        (OURS, folder / "model.bci", WINDOW_END),
+        (STARTER, Path("starter"), STARTER_WINDOW_END),
+    ):
         out = folder / f"session-{len(turns)}"
         with live_session(model, out, ["kind=lsl", f"name={STREAM}"]) as process:
-            turns[name] = amplifier.serve(process)
+            turns[name] = amplifier.serve(process, end)
     for name, module, trained in ((LEAN, "lean", "peer.npz"), (STACK, "peer", "peer.pickle")):
         with python(
             folder / "peer.log", f"benchmarks.{module}", folder / trained, STREAM

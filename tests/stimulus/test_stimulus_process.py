@@ -15,6 +15,7 @@ from contextlib import closing, suppress
 import psutil
 import pylsl
 import pytest
+from PIL import ImageGrab
 
 from drivers.children import ask_to_stop
 from drivers.errors import InputError
@@ -338,13 +339,10 @@ def test_a_display_follows_the_evidence_and_its_hang_costs_no_trial(display, mak
     assert shown == ["hit", "timeout", "miss", "1 of 3"]
 
 
-@pytest.mark.skipif(
-    not (shutil.which("xdotool") and shutil.which("import")), reason="needs X tools"
-)
+@pytest.mark.skipif(not shutil.which("xdotool"), reason="needs xdotool for a real pointer")
 def test_on_one_screen_an_alarm_is_seen_and_a_click_reaches_the_console(display, make_job):
     def top_edge():
-        command = ["import", "-window", "root", "-crop", "1x1+5+5", "-depth", "8", "rgb:-"]
-        return subprocess.run(command, check=True, capture_output=True).stdout.hex()
+        return bytes(ImageGrab.grab().convert("RGB").getpixel((5, 5))).hex()
 
     with StimulusProcess(make_job(display={})) as process:
         process.alarm("NO SIGNAL")
