@@ -1,6 +1,7 @@
 """The calls into Windows that Python does not wrap. Import it only there."""
 
 import ctypes
+import msvcrt
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -35,6 +36,12 @@ class NamedEvent:
 
     def close(self) -> None:
         _kernel.CloseHandle(self._handle)
+
+
+def is_console(descriptor: int) -> bool:
+    """Unlike `os.isatty`, this is false for NUL."""
+    handle = wintypes.HANDLE(msvcrt.get_osfhandle(descriptor))
+    return bool(_kernel.GetConsoleMode(handle, ctypes.byref(wintypes.DWORD())))
 
 
 @contextmanager

@@ -10,6 +10,11 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
+if sys.platform == "win32":
+    from drivers.windows import is_console as _is_terminal
+else:
+    _is_terminal = os.isatty
+
 _EVERY_S = 0.02
 
 
@@ -25,7 +30,7 @@ class Keys:
         self.is_terminal = is_pipe = False
         with suppress(OSError, ValueError, AttributeError):  # there may be no standard input
             self._descriptor = sys.stdin.fileno()
-            self.is_terminal = os.isatty(self._descriptor)
+            self.is_terminal = _is_terminal(self._descriptor)
             is_pipe = stat.S_ISFIFO(os.fstat(self._descriptor).st_mode)
         self.can_hear = self.is_terminal or is_pipe
         if self.can_hear:

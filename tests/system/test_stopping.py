@@ -6,6 +6,7 @@ import subprocess
 import sys
 import textwrap
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -64,6 +65,12 @@ def test_a_closing_terminal_is_held_until_the_session_has_ended(monkeypatch):
         assert closing.is_alive()  # Windows ends the process when the handler returns
     closing.join(3)
     assert not closing.is_alive()
+
+
+def test_the_null_device_is_no_keyboard_to_wait_for(monkeypatch):
+    with Path(os.devnull).open() as nothing:
+        monkeypatch.setattr(sys, "stdin", nothing)
+        assert not Keys(print, lambda: True).can_hear
 
 
 @windows
