@@ -1,3 +1,4 @@
+import ctypes
 import os
 import shutil
 import subprocess
@@ -22,6 +23,12 @@ os.environ.pop("LSLAPICFG", None)
 confine_lsl()
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# A pool of processes wakes itself with an empty message, which the pipes of Wine 8 lose.
+if sys.platform == "win32" and hasattr(ctypes.cdll.ntdll, "wine_get_version"):
+    from joblib.externals.loky.process_executor import _ThreadWakeup
+
+    _ThreadWakeup.wakeup = lambda self: self._closed or self._writer.send_bytes(b"!")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=2000)
@@ -131,6 +138,7 @@ def spawn():
 
     def start(*arguments, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
+        options.setdefault("stdin", subprocess.DEVNULL)
         processes.append(start_job("bci_online", *map(str, arguments), **pipes | options))
         return processes[-1]
 

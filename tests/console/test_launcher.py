@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QFileDialog, QInputDialog, QLabel
+from serial.tools.list_ports_common import ListPortInfo
 
 from bci_online import calibrate, load_config, replay
-from bci_online.console.launcher import places
+from bci_online.console.launcher import places, set_up
 from bci_online.console.launcher.lab import Lab
 from bci_online.console.launcher.window import Launcher
 from bci_online.console.screens import numbered_screens, show_numbers
@@ -207,7 +208,8 @@ def test_a_visit_is_listed_once_and_a_released_folder_opens(start, lab, root):
     assert SessionFolder(folder / "old").description().format_version == 1
 
 
-def test_the_set_up_becomes_config_keys_and_is_remembered(qtbot, start):
+def test_the_set_up_becomes_config_keys_and_is_remembered(qtbot, start, monkeypatch):
+    monkeypatch.setattr(set_up, "comports", lambda: [ListPortInfo("COM3")])
     launcher = start()
     launcher.sidebar.set_up.click()
     window = launcher.set_up

@@ -181,7 +181,7 @@ def test_the_example_receiver_stops_within_half_a_second_of_a_kill(
             keys.append(f"commands.port={receiver.stdout.readline().split()[-1]}")
             keys += amplifier(day, lambda time_s: 20 if time_s < 4 else 1)
             options = ("--model", trained, "--out", tmp_path, "--headless", "--no-stimulus")
-            session = spawn("run", *options, *sets(*keys), stdin=subprocess.DEVNULL)
+            session = spawn("run", *options, *sets(*keys))
             assert receiver.stdout.readline().startswith("on ")
             time.sleep(0.5)  # heartbeats alone keep it on this long
             killed_s = time.perf_counter()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from bci_online.cli.terminal_keys import Keys
 from bci_online.session.interrupts import on_interrupt
 from bci_online.storage.folder import check_folder, check_new_file
 from drivers.children import ask_to_stop, start_job
