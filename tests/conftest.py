@@ -24,8 +24,9 @@ confine_lsl()
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+ON_WINE = sys.platform == "win32" and hasattr(ctypes.cdll.ntdll, "wine_get_version")
 # A pool of processes wakes itself with an empty message, which the pipes of Wine 8 lose.
-if sys.platform == "win32" and hasattr(ctypes.cdll.ntdll, "wine_get_version"):
+if ON_WINE:
     from joblib.externals.loky.process_executor import _ThreadWakeup
 
     _ThreadWakeup.wakeup = lambda self: self._closed or self._writer.send_bytes(b"!")
@@ -47,6 +48,13 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real recordings: set BCI_ONLINE_DATA to their folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def distributed():
+    if ON_WINE:
+        pytest.skip("Dask waits for ever for Wine's clock to tick as coarsely as that of Windows")
+    return pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="session")

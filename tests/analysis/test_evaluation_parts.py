@@ -88,8 +88,7 @@ def test_workers_that_began_before_the_file_was_named_find_them(folder):
     assert answers(compare(folder, jobs=2)) == answers(compare(folder, jobs=1))
 
 
-def test_a_dask_worker_in_another_process_finds_them(folder):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_worker_in_another_process_finds_them(folder, distributed):
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(
         n_workers=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=scheduler

@@ -25,8 +25,7 @@ def test_results_do_not_depend_on_the_number_of_workers(folder, alone):
     assert answers(evaluate(folder, jobs=2, **FLAGS)) == alone
 
 
-def test_a_dask_cluster_gives_the_same_results(folder, alone):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_gives_the_same_results(folder, alone, distributed):
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
     # Even without a dashboard, a scheduler serves its health page, by default on port 8787.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -39,8 +38,7 @@ def test_a_dask_cluster_gives_the_same_results(folder, alone):
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 4
 
 
-def test_an_address_that_is_no_scheduler_is_bad_input(folder):
-    pytest.importorskip("distributed")
+def test_an_address_that_is_no_scheduler_is_bad_input(folder, distributed):
     with pytest.raises(InputError, match="No Dask scheduler answers"):
         evaluate(folder, scheduler="tcp://127.0.0.1:port", **FLAGS)
 
