@@ -65,6 +65,8 @@ class Repair:
         explained = self._matrix @ covariance
         self._expected = _diagonal(explained)
         powers, vectors = np.linalg.eigh(covariance - explained)
+        # Rounding decides an eigenvector's sign, and a replay must add the same signal.
+        vectors *= np.copysign(1, np.arange(1, vectors.shape[1] + 1) @ vectors)[:, None, :]
         self._residual = (vectors * np.sqrt(powers.clip(0))[:, None, :])[..., -len(bad) :]
         self._bad = bad
 

@@ -112,6 +112,18 @@ def test_dropping_does_not_depend_on_chunking_or_on_when_markers_come(model, day
     np.testing.assert_allclose([d.moved for d in whole], [d.moved for d in ragged], atol=1e-7)
 
 
+def test_an_estimate_does_not_depend_on_the_signs_of_eigenvectors(model, day, monkeypatch):
+    def flipped(*arguments, eigh=np.linalg.eigh, **options):
+        powers, vectors = eigh(*arguments, **options)
+        return powers, -vectors
+
+    broken = spoiled(day, "flat", during(day, 5)).until(day.cue_samples[10])
+    usual = decided(model, broken)[-1]
+    monkeypatch.setattr(np.linalg, "eigh", flipped)
+    assert usual.without == "C3"
+    np.testing.assert_allclose(decided(model, broken)[-1].features, usual.features, atol=1e-7)
+
+
 def test_a_later_fault_changes_no_earlier_decision(model, day, clean):
     end = day.cue_samples[25] + round(2.5 * day.rate_hz)
     decisions = decided(model, spoiled(day, "flat", slice(end, None)).until(end + 2000))
