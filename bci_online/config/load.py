@@ -51,6 +51,12 @@ def overlay(base: Table, config: ConfigLike | None, overrides: Sequence[str] | N
     return validated(Config, table, origin, stored=_chosen_parts(base))
 
 
+def load_part_files(config: ConfigLike | None) -> None:
+    """Load the files that a config names under `parts`, without validating the rest."""
+    if isinstance(config, str | Path) and read_toml(path := _locate(str(config), Path())):
+        _read_chain(path, ())
+
+
 def stored_config(table: Table, origin: str) -> Config:
     """Validate the config of a model or a session folder, which may be someone else's.
 

@@ -19,7 +19,7 @@ from bci_online.storage.folder import check_folder, check_new_file
 from bci_online.storage.lock import hold
 from bci_online.storage.model import Model
 from bci_online.storage.session_folder import Order, SessionFolder
-from bci_online.storage.starter import open_model
+from bci_online.storage.starter import open_for_session
 from drivers.errors import InputError, RunError
 from drivers.source import StreamInfo
 
@@ -51,8 +51,7 @@ def run(
         raise InputError("Give --model and --out for a new session, or --resume for an old one.")
     with interruptible(), Listener(on_decision) as listener:
         check_folder(out, _mend_for(out))
-        trained = open_model(model)
-        settings = trained.session_config(config, overrides)
+        trained, settings = open_for_session(model, config, overrides)
         name = str(Path(model).absolute()) if Path(model).is_file() else str(model)
         order = Order(kind="run", model=name, trials=trials, stimulus=stimulus)
         with _reserved(Path(out), order, settings) as folder:

@@ -21,7 +21,7 @@ from bci_online.session.viewer import View
 from bci_online.storage.folder import check_folder
 from bci_online.storage.parts import Recordings, files_of, folder_of, join, read_part
 from bci_online.storage.session_folder import SessionFolder
-from bci_online.storage.starter import open_model
+from bci_online.storage.starter import open_for_session
 from bci_online.streaming.cues import CueQueue
 from drivers.errors import InputError
 from drivers.files.recording import RecordingSource
@@ -106,8 +106,7 @@ def _model_and_settings(
         model = folder.path / "model.bci"
         config, overrides = overlay(as_table(folder.config()), config, overrides), ()
     assert model is not None
-    trained = open_model(model)
-    settings = trained.session_config(config, overrides)
+    trained, settings = open_for_session(model, config, overrides)
     # The recording knows whose it is better than the model does.
     origin = folder_of(paths[0])
     if origin and not is_named and settings.participant == trained.config.participant:

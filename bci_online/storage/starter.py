@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.config.load import PRESET_FOLDER, ConfigLike
+from bci_online.config.load import PRESET_FOLDER, ConfigLike, load_part_files
 from bci_online.config.schema import Config
 from bci_online.config.trained import session_config
 from bci_online.decoding.base import Arrays
@@ -114,6 +114,15 @@ def open_model(model: Path | str) -> Model | Starter:
     if str(model).casefold() == STARTER and not path.is_file():
         path = SHIPPED
     return read_file(path, _assemble)
+
+
+def open_for_session(
+    model: Path | str, config: ConfigLike | None, overrides: Sequence[str] | None
+) -> tuple[Model | Starter, Config]:
+    """Return a model and its session's config, which may name the file of the model's decoder."""
+    load_part_files(config)
+    trained = open_model(model)
+    return trained, trained.session_config(config, overrides)
 
 
 def open_starter(name: Path | str) -> Starter:

@@ -97,6 +97,19 @@ def test_a_dask_worker_in_another_process_finds_them(folder, distributed):
     assert answers(study) == answers(compare(folder, jobs=1))
 
 
+def test_a_new_process_opens_the_model_with_the_config_that_names_its_file(
+    folder, tmp_path, spawn, monkeypatch
+):
+    config, model = folder / "lab.toml", tmp_path / "m.bci"
+    keys = [*SHORT_WARMUP, "decoder.kind=lab-power"]
+    calibrate(recording(folder, 1, 1), config, model, overrides=keys)
+    (tmp_path / "parts.toml").write_text(f"parts = ['{folder / 'lab_parts.py'}']")
+    monkeypatch.setenv("BCI_ONLINE_PART_FILES", "")
+    flags = ["--model", model, "--config", tmp_path / "parts.toml", "--out", tmp_path / "out"]
+    process = spawn("replay", recording(folder, 1, 2), *flags, "--speed", "max", "--headless")
+    assert "Accuracy (cue-blind)" in process.communicate()[0]
+
+
 def test_the_report_names_the_refit_and_is_written_where_the_parts_are_missing(
     folder, tmp_path, cli, monkeypatch
 ):

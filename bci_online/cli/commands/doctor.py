@@ -37,10 +37,12 @@ def command(
     """Check the screens, LSL, the amplifier, the ports and the disk, and say what to mend."""
     from bci_online.config.load import load_config
     from bci_online.preflight.checklist import run_checks
-    from bci_online.storage.starter import open_model
+    from bci_online.storage.starter import open_for_session
 
-    trained = open_model(model) if model else None
-    settings = (trained.session_config if trained else load_config)(config, overrides)
+    if model:
+        trained, settings = open_for_session(model, config, overrides)
+    else:
+        trained, settings = None, load_config(config, overrides)
     findings = run_checks(settings, out, model=trained, trigger_test=trigger_test, skip=skip or ())
     counts: Counter[str] = Counter()
     sections = []

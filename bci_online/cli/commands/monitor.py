@@ -22,8 +22,8 @@ def command(
 
     view = choose_view(headless=headless)
     if model:
-        from bci_online.storage.starter import open_model
+        from bci_online.storage.starter import open_for_session
 
-        monitor(open_model(model).session_config(config, overrides), view)
+        monitor(open_for_session(model, config, overrides)[1], view)
     else:
         monitor(config, view, overrides=overrides)

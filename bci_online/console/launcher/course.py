@@ -9,7 +9,7 @@ from bci_online.console.launcher import places
 from bci_online.console.launcher.history import Entry, history, model_entry
 from bci_online.console.launcher.lab import STARTER_PRESET, Lab, as_overrides
 from bci_online.console.launcher.people import Person
-from bci_online.storage.starter import STARTER, open_model
+from bci_online.storage.starter import STARTER, open_for_session
 from drivers.errors import InputError
 
 _SAME_VISIT = timedelta(hours=12)
@@ -132,7 +132,7 @@ class Course:
         if self.lab.task and not self.lab.config_file:
             return self.lab.task == STARTER_PRESET
         try:
-            open_model(self.lab.starter).session_config(self.lab.config_file, ())
+            open_for_session(self.lab.starter, self.lab.config_file, ())
         except InputError:
             return False
         return True
