@@ -53,6 +53,7 @@ def overlay(base: Table, config: ConfigLike | None, overrides: Sequence[str] | N
 
 def load_part_files(config: ConfigLike | None) -> None:
     """Load the files that a config names under `parts`, without validating the rest."""
+    # An empty file is left to `overlay`, so that it is warned of once.
     if isinstance(config, str | Path) and read_toml(path := _locate(str(config), Path())):
         _read_chain(path, ())
 
