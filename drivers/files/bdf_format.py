@@ -11,6 +11,12 @@ from drivers.source import MICROVOLTS_PER_BIT, ChannelKind, Samples, StatusWords
 # The top of the range is a whole number of microvolts, so that a step is exactly 1/32 uV.
 DIGITAL_MIN, DIGITAL_MAX = -8388608, 8388576
 MISSING_UV = DIGITAL_MIN * MICROVOLTS_PER_BIT  # BDF has no NaN: the lower rail stands for it
+# An EEG signal's unit, physical limits and digital limits, as the header has them.
+SCALE = (
+    "uV",
+    *(str(round(end * MICROVOLTS_PER_BIT)) for end in (DIGITAL_MIN, DIGITAL_MAX)),
+    *map(str, (DIGITAL_MIN, DIGITAL_MAX)),
+)
 
 EQUIPMENT, SIMULATED = "bci-online", "simulated"  # words of the header's recording field
 ANNOTATION_LABEL = "BDF Annotations"
@@ -25,6 +31,7 @@ TRANSDUCERS: dict[ChannelKind, str] = {
     "exg": "External electrode",
     "other": "Auxiliary sensor",
 }
+KIND_OF_TRANSDUCER = {text: kind for kind, text in TRANSDUCERS.items()}
 
 # After the 256 fixed bytes, each field stands once for every signal before the next field.
 SIGNAL_FIELDS = {
@@ -39,6 +46,7 @@ SIGNAL_FIELDS = {
     "samples": 8,
     "reserved": 32,
 }
+_SCALE_FIELDS = ("unit", "physical_min", "physical_max", "digital_min", "digital_max")
 RECORD_COUNT_AT = 236
 
 
@@ -59,7 +67,9 @@ class Layout:
     path: Path
     labels: list[str]
     transducers: list[str]
+    scales: list[tuple[str, ...]]
     samples_per_record: list[int]
+    record_s: str
     sample_bytes: int
     declared_records: int
     is_ours: bool
@@ -78,7 +88,9 @@ class Layout:
             path,
             fields["label"],
             fields["transducer"],
+            list(zip(*(fields[name] for name in _SCALE_FIELDS), strict=True)),
             [int(count) for count in fields["samples"]],
+            fixed[244:252].decode("latin-1"),
             3 if path.suffix.lower() == ".bdf" else 2,
             int(fixed[RECORD_COUNT_AT : RECORD_COUNT_AT + 8].strip(b" \0")),
             is_ours=EQUIPMENT.encode() in fixed[88:168].split()
@@ -93,6 +105,20 @@ class Layout:
     @property
     def record_bytes(self) -> int:
         return self.sample_bytes * sum(self.samples_per_record)
+
+    @property
+    def rate_hz(self) -> float:
+        return self.samples_per_record[0] / float(self.record_s)
+
+    @property
+    def first_notes(self) -> int:
+        """The index of the first annotation signal, in a file of ours."""
+        return self.labels.index(ANNOTATION_LABEL)
+
+    @property
+    def notes_at(self) -> int:
+        """How many bytes of a record come before that signal."""
+        return self.sample_bytes * sum(self.samples_per_record[: self.first_notes])
 
     @property
     def has_mixed_rates(self) -> bool:
@@ -115,9 +141,8 @@ class Layout:
         return self.written_records() > 0 and self._notes(0, len(NO_SAMPLES)) != NO_SAMPLES
 
     def _notes(self, record: int, length: int) -> bytes:
-        before = sum(self.samples_per_record[: self.labels.index(ANNOTATION_LABEL)])
         with self.path.open("rb", buffering=0) as file:
-            file.seek(self.header_bytes + record * self.record_bytes + self.sample_bytes * before)
+            file.seek(self.header_bytes + record * self.record_bytes + self.notes_at)
             return file.read(length)
 
     def read_words(self, label: str, start: int, stop: int) -> StatusWords:

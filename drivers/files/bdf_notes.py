@@ -4,6 +4,7 @@ import json
 import logging
 import re
 from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +15,34 @@ log = logging.getLogger(__name__)
 
 _CUT = "…"
 _FRAME_BYTES = 20  # an annotation's onset and separators
+# An onset, perhaps a duration, and texts that each end in 0x14.
+_ANNOTATION = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\x00]*)\x14\x00")
+
+
+def parse_notes(signals: bytes) -> Iterator[tuple[float, str]]:
+    """Give the onset and the text of a record's annotations. Its time stamp has no text."""
+    for onset, texts in _ANNOTATION.findall(signals):
+        for text in texts.decode(errors="replace").split("\x14"):
+            yield float(onset), text
+
+
+def sort_notes(
+    notes: Iterable[tuple[float, str]], rate_hz: float, n_samples: int
+) -> tuple[list[Marker], dict[int, int], int]:
+    """Return the markers, the gaps that our recorder marked, and `n_samples` less the padding."""
+    markers: list[Marker] = []
+    gaps: dict[int, int] = {}
+    length = n_samples
+    for onset_s, text in sorted(notes, key=lambda note: note[0]):
+        if not (text and 0 <= (sample := round(onset_s * rate_hz)) <= n_samples):
+            continue
+        if text == bdf.PADDING_TEXT:
+            length = min(length, sample)
+        elif gap := bdf.GAP_PATTERN.fullmatch(text):
+            gaps[sample] = gaps.get(sample, 0) + int(gap[1])
+        else:
+            markers.append(Marker(sample, text))
+    return markers, gaps, length
 
 
 def overflow_path(recording: Path) -> Path:

@@ -5,18 +5,18 @@ be in it yet. The file beside it is a checksum of 8 bytes, then that record with
 """
 
 import os
-import re
 import zlib
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from drivers.files import bdf_format as bdf
+from drivers.files.bdf_notes import parse_notes, sort_notes
+from drivers.files.bdf_reader import unpack
 from drivers.files.recording_file import RecordingFile
-from drivers.source import MICROVOLTS_PER_BIT, Marker, Samples, StatusWords
-
-_ANNOTATION = re.compile(rb"\+([\d.]+)\x14([^\x14\x00]+)\x14\x00")
+from drivers.source import Samples, StatusWords
 
 
 def tail_path(recording: Path) -> Path:
@@ -40,32 +40,22 @@ def with_tail(path: Path, file: RecordingFile) -> RecordingFile:
     is_next = kept[:8] == _seal(record, layout.header_bytes + records * layout.record_bytes)
     if not is_next or len(record) != layout.record_bytes or file.n_samples != records * length:
         return file
-    n_rows, first = layout.labels.index(bdf.ANNOTATION_LABEL), file.n_samples
-    triples = np.frombuffer(record, np.uint8, 3 * n_rows * length).reshape(n_rows, length, 3)
-    words = triples.astype(np.int32) @ np.array([1, 1 << 8, 1 << 16], np.int32)
-    data = (((words[:-1] << 8) >> 8) * MICROVOLTS_PER_BIT).astype(np.float32)
-
-    markers, gaps, n_samples = list(file.markers), dict(file.gaps), first + length
-    for onset, encoded in _ANNOTATION.findall(record[triples.size :]):
-        sample, text = round(float(onset) * file.info.rate_hz), encoded.decode(errors="replace")
-        if text == bdf.PADDING_TEXT:
-            n_samples = sample
-        elif gap := bdf.GAP_PATTERN.fullmatch(text):
-            gaps[sample] = gaps.get(sample, 0) + int(gap[1])
-        else:
-            markers.append(Marker(sample, text))
+    first, (data, words) = file.n_samples, unpack(layout, record)
+    notes = parse_notes(record[layout.notes_at :])
+    markers, gaps, n_samples = sort_notes(notes, file.info.rate_hz, first + length)
 
     def read(start: int, stop: int) -> tuple[Samples, StatusWords | None]:
         if stop <= first:
             return file.read(start, stop)
         span = slice(max(start - first, 0), stop - first)
         if start >= first:
-            return data[:, span].copy(), words[-1, span].copy()
+            return data[:, span].copy(), words[span].copy()
         before, status = file.read(start, first)
         assert status is not None
-        return np.hstack([before, data[:, span]]), np.hstack([status, words[-1, span]])
+        return np.hstack([before, data[:, span]]), np.hstack([status, words[span]])
 
-    markers.sort(key=lambda marker: marker.sample)
+    markers = sorted(file.markers + markers, key=lambda marker: marker.sample)
+    gaps = dict(Counter(file.gaps) + Counter(gaps))
     info = replace(file.info, n_samples=n_samples)
     return replace(file, info=info, markers=markers, gaps=gaps, read=read)
 

@@ -39,12 +39,10 @@ def _record_shape(rate_hz: float) -> tuple[int, str]:
 
 
 def _header(info: StreamInfo, record_samples: int, record_s: str, n_annotations: int) -> bytes:
-    limits_uv = [round(end * MICROVOLTS_PER_BIT) for end in (bdf.DIGITAL_MIN, bdf.DIGITAL_MAX)]
-    scaled = ("uV", *limits_uv, bdf.DIGITAL_MIN, bdf.DIGITAL_MAX, "")
     unscaled = (-8388608, 8388607, -8388608, 8388607, "")
     signals = [
         *(
-            (stored_label(label), bdf.TRANSDUCERS[kind], *scaled, record_samples, "")
+            (stored_label(label), bdf.TRANSDUCERS[kind], *bdf.SCALE, "", record_samples, "")
             for label, kind in zip(info.channels, info.kinds, strict=True)
         ),
         ("Status", "Triggers and Status", "Boolean", *unscaled, record_samples, ""),

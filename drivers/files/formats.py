@@ -8,10 +8,14 @@ from pathlib import Path
 from drivers.brainflow.files import read_board_file
 from drivers.errors import InputError
 from drivers.files.bci2000 import is_bci2000, read_bci2000
+from drivers.files.bdf_format import Layout
+from drivers.files.bdf_reader import is_as_written, read_own
 from drivers.files.mne_formats import MNE_READERS, read_with_mne
 from drivers.files.recording_file import RecordingFile
 from drivers.files.xdf import read_xdf
 from drivers.source_settings import SourceSettings
+
+log = logging.getLogger(__name__)
 
 _XDF = (".xdf", ".xdfz", ".xdf.gz")
 _TABLES = (".txt", ".csv")
@@ -66,7 +70,10 @@ def read_recording(
             return read_board_file(path, settings)
         if suffix == ".dat" and is_bci2000(path):
             return read_bci2000(path)
-        return read_with_mne(path, suffix)
+        layout = _checked_layout(path) if suffix in (".bdf", ".edf") else None
+        if layout and is_as_written(layout):
+            return read_own(layout)
+        return read_with_mne(path, suffix, layout)
     except InputError:
         raise
     except Exception as error:  # the readers have no error type of their own for a bad file
@@ -88,6 +95,20 @@ def reading_again() -> Iterator[None]:
     finally:
         for logger, level in levels.items():
             logger.setLevel(level)
+
+
+def _checked_layout(path: Path) -> Layout:
+    layout = Layout.read(path)
+    records, spare_bytes = layout.written_records(), layout.whole_records()[1]
+    if records < 1:
+        raise InputError(f"{path.name} holds no whole data record. Choose another recording.")
+    if records != layout.declared_records or spare_bytes:
+        log.warning(
+            "%s was not closed properly or was cut: its header declares %d records. Reading all "
+            "%d whole records; %d bytes of a cut record are left out.",
+            *(path.name, layout.declared_records, records, spare_bytes),
+        )
+    return layout
 
 
 def _suffix(path: Path) -> str | None:

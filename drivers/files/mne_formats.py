@@ -1,6 +1,5 @@
 """The continuous EEG formats that MNE reads."""
 
-import logging
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,9 @@ import numpy as np
 from drivers.channels import is_trigger, kind_of
 from drivers.errors import InputError, require
 from drivers.files import bdf_format as bdf
-from drivers.files.bdf_notes import with_overflow
+from drivers.files.bdf_notes import sort_notes, with_overflow
 from drivers.files.recording_file import RecordingFile
-from drivers.source import ChannelKind, Marker, Samples, StatusWords, StreamInfo, to_words
-
-log = logging.getLogger(__name__)
+from drivers.source import ChannelKind, Samples, StatusWords, StreamInfo, to_words
 
 # By suffix, the end of the name of MNE's `read_raw_*` function.
 MNE_READERS = {
@@ -45,14 +42,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "egi": {"events_as_annotations": True},
     "fieldtrip": {"info": None},
 }
-_KIND_OF_TRANSDUCER = {text: kind for kind, text in bdf.TRANSDUCERS.items()}
 
 
-def read_with_mne(path: Path, suffix: str) -> RecordingFile:
-    """Open a recording; where the format allows, samples are read when asked for."""
+def read_with_mne(path: Path, suffix: str, layout: bdf.Layout | None) -> RecordingFile:
+    """Open a recording, with its `layout` if it is EDF or BDF.
+
+    Where the format allows, samples are read when asked for.
+    """
     import mne
 
-    layout = _checked_layout(path) if path.suffix.lower() in (".bdf", ".edf") else None
     # MNE resamples slower channels, which is free of edge effects only when done all at once.
     raw = _open(path, suffix, preload=layout is not None and layout.has_mixed_rates)
 
@@ -78,7 +76,9 @@ def read_with_mne(path: Path, suffix: str) -> RecordingFile:
         values *= scale
         return values[rows].astype(np.float32), status
 
-    markers, gaps, n_samples = _read_annotations(raw)
+    texts = map(str, raw.annotations.description)
+    notes = zip((raw.annotations.onset - raw.first_time).tolist(), texts, strict=True)
+    markers, gaps, n_samples = sort_notes(notes, raw.info["sfreq"], int(raw.n_times))
     if layout and layout.is_ours:  # a power cut leaves records of zeros
         n_samples = min(n_samples, layout.written_records() * layout.samples_per_record[0])
         markers = with_overflow(path, markers)
@@ -132,39 +132,9 @@ def _other_content(path: Path, name: str) -> str | None:
     return None
 
 
-def _checked_layout(path: Path) -> bdf.Layout:
-    layout = bdf.Layout.read(path)
-    records, spare_bytes = layout.written_records(), layout.whole_records()[1]
-    if records < 1:
-        raise InputError(f"{path.name} holds no whole data record. Choose another recording.")
-    if records != layout.declared_records or spare_bytes:
-        log.warning(
-            "%s was not closed properly or was cut: its header declares %d records. Reading all "
-            "%d whole records; %d bytes of a cut record are left out.",
-            *(path.name, layout.declared_records, records, spare_bytes),
-        )
-    return layout
-
-
 def _kind(label: str, mne_type: str, transducer: str) -> ChannelKind:
-    if transducer in _KIND_OF_TRANSDUCER:
-        return _KIND_OF_TRANSDUCER[transducer]
+    if transducer in bdf.KIND_OF_TRANSDUCER:
+        return bdf.KIND_OF_TRANSDUCER[transducer]
     if mne_type == "eeg":
         return kind_of(label)
     return "exg" if mne_type in ("eog", "emg", "ecg") else "other"
-
-
-def _read_annotations(raw: Any) -> tuple[list[Marker], dict[int, int], int]:
-    """Return the markers, the gaps that our recorder marked, and the length less its padding."""
-    markers: list[Marker] = []
-    gaps: dict[int, int] = {}
-    n_samples = int(raw.n_times)
-    samples = np.rint(raw.annotations.onset * raw.info["sfreq"]).astype(int) - raw.first_samp
-    for sample, text in zip(samples.tolist(), map(str, raw.annotations.description), strict=True):
-        if text == bdf.PADDING_TEXT:
-            n_samples = min(n_samples, sample)
-        elif gap := bdf.GAP_PATTERN.fullmatch(text):
-            gaps[sample] = gaps.get(sample, 0) + int(gap[1])
-        else:
-            markers.append(Marker(sample, text))
-    return sorted(markers, key=lambda marker: marker.sample), gaps, n_samples

@@ -11,6 +11,8 @@ from bci_online.streaming.events import TriggerDetector
 from drivers.errors import InputError
 from drivers.files.bdf_format import MISSING_UV, RECORD_COUNT_AT, Layout
 from drivers.files.bdf_writer import BdfWriter
+from drivers.files.formats import read_recording
+from drivers.files.mne_formats import read_with_mne
 from drivers.source import Marker
 from tests.signals import Signal
 
@@ -45,6 +47,34 @@ def test_mne_reads_the_same_volts_and_sees_the_gap(tmp_path):
     np.testing.assert_allclose(raw.get_data()[:3] * 1e6, written.data, atol=1e-6)
     notes = list(zip(raw.annotations.onset, raw.annotations.description, strict=True))
     assert notes == [(0.5, "año"), (1.0, "BAD_gap 40 samples lost")]
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_our_reader_and_mne_agree_on_our_files(tmp_path, released):
+    markers = (Marker(0, "b"), Marker(0, "a"), Marker(699, "año"))
+    path = made_up(700, markers=markers, gaps={256: 40}).write(tmp_path / "eeg.bdf")
+    if released:
+        path = Path(__file__).parents[1] / "compatibility/v1/session/eeg.bdf"
+    ours, theirs = read_recording(path), read_with_mne(path, ".bdf", Layout.read(path))
+    assert (ours.info, ours.markers, ours.gaps) == (theirs.info, theirs.markers, theirs.gaps)
+    assert ours.fingerprint() == theirs.fingerprint()
+    for span in ((0, ours.n_samples), (5, 6), (127, 385), (128, 256)):
+        for mine, other in zip(ours.read(*span), theirs.read(*span), strict=True):
+            np.testing.assert_array_equal(mine, other, strict=True)
+
+
+def test_a_marker_that_mne_would_tie_to_a_channel_stays_whole(tmp_path):
+    markers = (Marker(9, "left@@C3"),)
+    assert Signal.read(made_up(64, markers=markers).write(tmp_path / "eeg.bdf")).markers == markers
+
+
+def test_a_file_of_ours_that_an_editor_rescaled_is_read_in_its_new_unit(tmp_path):
+    written = made_up(256, markers=(Marker(9, "left"),))
+    path = written.write(tmp_path / "eeg.bdf")
+    path.write_bytes(path.read_bytes().replace(b"uV      ", b"mV      ", 3))
+    read = Signal.read(path)
+    np.testing.assert_allclose(read.data, 1000 * written.data, rtol=1e-6)
+    assert read.markers == written.markers
 
 
 def test_a_marker_cannot_pass_for_a_gap_or_the_end(tmp_path):
