@@ -1,8 +1,8 @@
 """The `[source]` section: where samples come from, and how a stream is to be read."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, StrictInt, field_validator, model_serializer
@@ -14,18 +14,18 @@ from drivers.settings import MAX_CHANNELS, MAX_RATE_HZ, Settings
 
 
 @dataclass(frozen=True)
-class _FromModel:
-    """What a model brought into the section. It makes no two configs differ."""
+class _Context:
+    """What the section is used with. It is not stored, and makes no two configs differ."""
 
-    keys: frozenset[str] = field(default=frozenset(), compare=False)
-    knows_own_labels: bool = field(default=False, compare=False)
+    inherited: frozenset[str] = field(default=frozenset(), compare=False)  # keys, from a model
+    needed: frozenset[str] = field(default=frozenset(), compare=False)  # labels
 
 
 class _SharedKeys(Settings):
     channels: str | tuple[str, ...] = Field(
         default="biosemi64",
         description="A cap's name, or the labels in the order sent, without Status; when given, "
-        "it also relabels an LSL or XDF stream.",
+        "it also relabels an LSL stream or another program's recording.",
     )
     exg: bool = Field(default=False, description="EXG1 to EXG8 follow the channels.")
     sensors: bool = Field(default=False, description="BioSemi's seven sensors follow those.")
@@ -99,12 +99,17 @@ class StreamKeys(_SharedKeys):
         description="The samples a second of a stream that declares a wrong rate or none.",
     )
 
-    _from_model: _FromModel = PrivateAttr(_FromModel())
+    _context: _Context = PrivateAttr(_Context())
 
     @property
     def relabels(self) -> bool:
         """Whether `channels` applies to a stream that describes itself. Its default does not."""
-        return "channels" in self.model_fields_set and not self._from_model.knows_own_labels
+        return "channels" in self.model_fields_set
+
+    @property
+    def needed_labels(self) -> frozenset[str]:
+        """The canonical labels that `channels` must not take from a stream which has them."""
+        return self._context.needed
 
     @property
     def checks_unit(self) -> bool:
@@ -118,7 +123,13 @@ class StreamKeys(_SharedKeys):
 
     def is_inherited(self, key: str) -> bool:
         """Whether a key has its value from the model's config, which may be another rig's."""
-        return key in self._from_model.keys
+        return key in self._context.inherited
+
+    def needing(self, labels: Iterable[str]) -> Self:
+        """Return this section for a model, a session or other keys that know these labels."""
+        result, needed = self.model_copy(), self._context.needed | set(map(canonical, labels))
+        result._context = replace(self._context, needed=needed)
+        return result
 
     @model_serializer(mode="wrap")
     def _leave_out_the_default_cap(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
@@ -153,13 +164,9 @@ class SourceSettings(StreamKeys, ActiViewKeys, PartSection):
         return self if isinstance(self, self.part.Settings) else super().part_settings
 
     def for_model(self, inputs: Sequence[str], stored: "SourceSettings") -> Self:
-        """Return this section for a model with the channels `inputs` and the section `stored`.
-
-        A model that knows none of the labels in `channels` was trained on the stream's own, such
-        as Ch1 and Ch2, and goes on getting them.
-        """
-        same = frozenset(key for key, value in self if value == getattr(stored, key, None))
-        listed = set(map(canonical, self.labels)) - set(map(canonical, EXG))
-        result = self.model_copy()
-        result._from_model = _FromModel(same, listed.isdisjoint(map(canonical, inputs)))
+        """Return this section for a model with the channels `inputs` and the section `stored`."""
+        same = {key for key, value in self if value == getattr(stored, key, None)}
+        same -= {"channels"} - stored.model_fields_set
+        result = self.needing(inputs)
+        result._context = replace(result._context, inherited=frozenset(same))
         return result

@@ -48,7 +48,7 @@ def overlay(base: Table, config: ConfigLike | None, overrides: Sequence[str] | N
         origin = f"{config} with --set" if overrides else str(config)
     for override in sorted(overrides or (), key=_sets_no_chooser):
         table = _apply(table, override)
-    return validated(Config, table, origin, stored=_chosen_parts(base))
+    return _config_of(table, origin, stored=base)
 
 
 def load_part_files(config: ConfigLike | None) -> None:
@@ -64,7 +64,7 @@ def stored_config(table: Table, origin: str) -> Config:
     It names no file that is then read or run. A part that is not here fails only when it is used.
     """
     _check_version(table, origin)
-    return validated(Config, table, origin, stored=_chosen_parts(table))
+    return _config_of(table, origin, stored=table)
 
 
 def as_table(config: Config) -> Table:
@@ -74,6 +74,13 @@ def as_table(config: Config) -> Table:
 
 def as_toml(config: Config) -> str:
     return tomli_w.dumps(as_table(config))
+
+
+def _config_of(table: Table, origin: str, *, stored: Table) -> Config:
+    config = validated(Config, table, origin, stored=_chosen_parts(stored))
+    signal = config.signal
+    reference = () if isinstance(signal.reference, str) else signal.reference
+    return config.needing((*(signal.channels or ()), *signal.exclude, *reference))
 
 
 def _locate(name: str, folder: Path) -> Path:

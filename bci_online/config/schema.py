@@ -1,5 +1,6 @@
 """The whole configuration. Each section is defined beside the stage that it sets."""
 
+from collections.abc import Iterable
 from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
@@ -58,6 +59,10 @@ class Config(Settings):
     def slides(self) -> bool:
         """Whether sliding windows are decoded, in either way."""
         return self.continuous.enabled or self.accumulates
+
+    def needing(self, labels: Iterable[str]) -> Self:
+        """Return this config for whatever knows a stream's channels by these labels."""
+        return self.model_copy(update={"source": self.source.needing(labels)})
 
     @model_validator(mode="after")
     def _evidence_names_classes(self) -> Self:

@@ -55,6 +55,5 @@ def session_config(
     kept["signal"] = trained.signal.model_copy(
         update={key: getattr(result.signal, key) for key in free}
     )
-    if not is_starter:
-        kept["source"] = result.source.for_model(plan.inputs, trained.source)
+    kept["source"] = result.source.for_model(() if is_starter else plan.inputs, trained.source)
     return result.model_copy(update=kept)

@@ -39,6 +39,8 @@ class Visit:
             classes = {name: self.config.events.classes[name] for name in config.events.classes}
             events = self.config.events.model_copy(update={"classes": classes})
             config = config.model_copy(update={"events": events, "source": self.config.source})
+        if self.description:
+            config = config.needing(self.description.channels)
         return read_session(self.paths, config.source, config.events.is_cue), config
 
 

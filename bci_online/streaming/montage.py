@@ -31,8 +31,8 @@ def positions(channel_names: Sequence[str]) -> NDArray[np.float64]:
 
 
 def _bank_sites(labels: set[str]) -> dict[str, tuple[float, float]]:
-    """Return the sites of the smallest cap that reaches the last bank named."""
-    size = 32 * (ord(max(labels)[0]) - ord("A") + 1)
+    """Return the sites of the smallest cap that reaches the last input named."""
+    size = 1 + max(map(CAPS["biosemi256"].index, labels))
     cap = next(name for name, wired in CAPS.items() if len(wired) >= size)
     sites = _project(cap)
     if len(CAPS[cap]) <= 64:  # wired in banks too, but MNE knows these by their 10-20 names

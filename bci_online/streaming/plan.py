@@ -121,7 +121,8 @@ def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> 
     if missing := [name for name, rows in zip(wanted, found, strict=True) if not rows]:
         raise InputError(
             f"{where} has no channel {some(missing)}; it has {some(present)}. "
-            "Check the cap and the channel labels, or calibrate with other [signal] channels."
+            "Check the cap and the channel labels, which source.channels can give, or calibrate "
+            "with other [signal] channels."
         )
     for name, rows in zip(wanted, found, strict=True):
         if len(rows) > 1:

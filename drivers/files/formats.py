@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from drivers.brainflow.files import read_board_file
@@ -13,6 +14,7 @@ from drivers.files.bdf_reader import is_as_written, read_own
 from drivers.files.mne_formats import MNE_READERS, read_with_mne
 from drivers.files.recording_file import RecordingFile
 from drivers.files.xdf import read_xdf
+from drivers.reader.labels import relabelled_file
 from drivers.source_settings import SourceSettings
 
 log = logging.getLogger(__name__)
@@ -50,8 +52,8 @@ def read_recording(
 ) -> RecordingFile:
     """Open a recording for random access, or say why it cannot be read.
 
-    `source` chooses and describes the stream of an XDF file, as it does live. With `is_cue`, two
-    marker streams that both hold cues are noticed.
+    `source` chooses and describes the stream of an XDF file, as it does live, and may relabel
+    another program's file. With `is_cue`, two marker streams that both hold cues are noticed.
     """
     path, settings = Path(path), source or SourceSettings()
     suffix = _suffix(path)
@@ -68,12 +70,16 @@ def read_recording(
             return read_xdf(path, settings, is_cue)
         if suffix in _TABLES:
             return read_board_file(path, settings)
-        if suffix == ".dat" and is_bci2000(path):
-            return read_bci2000(path)
         layout = _checked_layout(path) if suffix in (".bdf", ".edf") else None
         if layout and is_as_written(layout):
             return read_own(layout)
-        return read_with_mne(path, suffix, layout)
+        if suffix == ".dat" and is_bci2000(path):
+            file = read_bci2000(path)
+        else:
+            file = read_with_mne(path, suffix, layout)
+        if layout and layout.is_ours:
+            return file
+        return replace(file, info=relabelled_file(file.info, settings))
     except InputError:
         raise
     except Exception as error:  # the readers have no error type of their own for a bad file

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.biosemi.caps import CAPS
-from drivers.channels import canonical, is_trigger, kind_of
+from drivers.channels import is_trigger
 from drivers.errors import InputError
 from drivers.reader.description import Channel, Description
-from drivers.source import ChannelKind, Samples, StatusWords, StreamInfo, to_words
+from drivers.reader.labels import relabelled
+from drivers.source import Samples, StatusWords, StreamInfo, to_words
 from drivers.source_settings import StreamKeys
 
 log = logging.getLogger(__name__)
@@ -27,11 +27,6 @@ _EXPONENTS = {
     **{str(power): power for power in range(-12, 1)},  # as mne-lsl writes them
 }
 _COUNTS = re.compile(r"count|adc|adu|lsb|raw|bit|digit")
-_TRIGGER_TYPES = {"trigger", "trg", "stim", "status", "marker", "markers"}
-_EXG_TYPES = {"exg", "eog", "emg", "ecg"}
-_EEG_TYPES = {"eeg", ""}
-_BANKS = CAPS["biosemi256"]
-_SITES = {canonical(site) for site in CAPS["biosemi64"]}
 
 
 class UnitError(InputError):
@@ -59,12 +54,12 @@ def lay_out(name: str, stream: Description, keys: StreamKeys) -> Layout:
     """Sort the channels of a live or a recorded stream into signals and Status."""
     if not (rate_hz := keys.true_rate or stream.rate_hz):
         raise InputError(f"{name} declares no rate. Give its samples a second in source.true_rate.")
-    channels = _distinct(_relabelled(name, stream.columns(), keys))
+    channels = _distinct(relabelled(name, stream.columns(), keys))
     triggers = [index for index, each in enumerate(channels) if is_trigger(each.label)]
-    triggers += [index for index, each in enumerate(channels) if each.type in _TRIGGER_TYPES]
+    triggers += [index for index, each in enumerate(channels) if each.is_trigger]
     status = triggers[0] if triggers else None
     signals = [index for index in range(len(channels)) if index != status]
-    kinds = tuple("other" if index in triggers else _kind(channels[index]) for index in signals)
+    kinds = tuple("other" if index in triggers else channels[index].kind for index in signals)
     labels = tuple(channels[index].label for index in signals)
     info = StreamInfo(name, rate_hz, labels, kinds, status is not None, simulated=stream.simulated)
     units = [re.sub(r"(?<=[a-z])[ _-]", "", channels[index].unit) for index in signals]
@@ -100,50 +95,6 @@ def _check_units(name: str, unknown: set[str], *, is_whole: bool) -> None:
             )
 
 
-def _relabelled(name: str, channels: list[Channel], keys: StreamKeys) -> list[Channel]:
-    """Apply `source.channels`, if it was given and fits the stream."""
-    if not keys.relabels:
-        return channels
-    own = [canonical(each.label) for each in channels]
-    listed = CAPS[keys.channels] if isinstance(keys.channels, str) else keys.channels
-    has_all = set(map(canonical, listed)) <= set(own)
-    is_cap, inherited = isinstance(keys.channels, str), keys.is_inherited("channels")
-    if has_all and (is_cap or inherited):
-        return channels
-    if is_cap and set(_BANKS[: len(listed)]) <= set(own):
-        # BioSemi's app names inputs by bank, and sends those beyond the cap too.
-        sites = dict(zip(_BANKS, listed, strict=False))
-        return [
-            each._replace(label=sites[label]) if label in sites
-            else Channel(f"unused {label}", "unused") if label in _BANKS
-            else each
-            for label, each in zip(own, channels, strict=True)
-        ]  # fmt: skip
-    signals = [i for i, e in enumerate(channels) if not _is_trigger(e)]
-    eeg = [index for index in signals if _kind(channels[index]) == "eeg"]
-    fits = [(keys.labels, signals), (keys.labels, [*range(len(own))]), (listed, eeg)]
-    fits += (
-        [((*keys.labels, "Status"), signals)] if keys.status and len(signals) == len(own) else []
-    )
-    new = next((dict(zip(at, to, strict=True)) for to, at in fits if len(at) == len(to)), None)
-    names_sites = sum(label in _SITES for label in own) > len(eeg) / 2
-    if new is None or (names_sites and (is_cap or inherited)):
-        if not (names_sites and inherited):
-            log.warning(
-                "source.channels (%d labels) does not fit the %d channels of %s, which keep their "
-                "own labels. To relabel them, list one label for each.",
-                *(len(keys.labels), len(signals), name),
-            )
-        return channels
-    moved = [i for i, label in new.items() if own[i] in _SITES and own[i] != canonical(label)]
-    if moved:
-        changes = ", ".join(f"{channels[index].label} as {new[index]}" for index in moved[:8])
-        log.warning("source.channels overrules the labels of %s: it reads %s.", name, changes)
-    elif is_cap:
-        log.warning("The channels of %s are labelled as the cap %s.", name, keys.channels)
-    return [each._replace(label=new.get(index, each.label)) for index, each in enumerate(channels)]
-
-
 def _distinct(channels: list[Channel]) -> list[Channel]:
     seen: Counter[str] = Counter()
     named = []
@@ -154,16 +105,6 @@ def _distinct(channels: list[Channel]) -> list[Channel]:
             channel._replace(label=label if seen[label] == 1 else f"{label}-{seen[label]}")
         )
     return named
-
-
-def _is_trigger(channel: Channel) -> bool:
-    return is_trigger(channel.label) or channel.type in _TRIGGER_TYPES
-
-
-def _kind(channel: Channel) -> ChannelKind:
-    if channel.type in _EXG_TYPES:
-        return "exg"
-    return kind_of(channel.label) if channel.type in _EEG_TYPES else "other"
 
 
 class UnitCheck:

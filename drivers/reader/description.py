@@ -4,6 +4,13 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from drivers.channels import is_trigger, kind_of
+from drivers.source import ChannelKind
+
+_TRIGGER_TYPES = {"trigger", "trg", "stim", "status", "marker", "markers"}
+_EXG_TYPES = {"exg", "eog", "emg", "ecg"}
+_EEG_TYPES = {"eeg", ""}
+
 
 class Channel(NamedTuple):
     label: str = ""
@@ -16,6 +23,16 @@ class Channel(NamedTuple):
         label = text_of("label").strip() or text_of("name").strip()
         unit = text_of("unit").strip() or text_of("units").strip()
         return cls(label, text_of("type").strip().casefold(), unit.casefold())
+
+    @property
+    def is_trigger(self) -> bool:
+        return is_trigger(self.label) or self.type in _TRIGGER_TYPES
+
+    @property
+    def kind(self) -> ChannelKind:
+        if self.type in _EXG_TYPES:
+            return "exg"
+        return kind_of(self.label) if self.type in _EEG_TYPES else "other"
 
 
 class Description(NamedTuple):

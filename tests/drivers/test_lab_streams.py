@@ -138,6 +138,18 @@ def test_a_cap_relabels_biosemis_banks_from_under_name(read):
     assert read(stream, channels="BioSemi64").info.channels == (*CAPS["biosemi64"], "EX1")
 
 
+def test_inputs_beyond_the_cap_are_not_left_out_in_silence(read, caplog):
+    got = read(amplifier(counted(1.2), labels=CAPS["biosemi128"]), channels="biosemi64")
+    assert got.info.kinds.count("eeg") == 64
+    assert "64 more inputs than the cap biosemi64" in caplog.text
+
+
+def test_a_model_of_bank_labels_keeps_them_whatever_cap_its_config_stored(read):
+    banks = CAPS["biosemi128"]  # a released model always stored a cap, by default this one
+    got = read(amplifier(counted(1.2), labels=banks), channels="biosemi64", model=banks)
+    assert got.info.channels == banks
+
+
 def test_a_list_relabels_numbered_channels_unless_the_model_knows_those(read):
     stream, sites = amplifier(counted(1.2), labels=("Ch1", "Ch2", "Ch3")), ("C3", "Cz", "C4")
     assert read(stream, channels=sites, model=sites).info.channels == sites

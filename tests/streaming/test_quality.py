@@ -68,7 +68,14 @@ def test_sites_lie_where_the_ten_twenty_system_puts_them():
 
 @pytest.mark.parametrize(
     ("size", "label", "site"),
-    [(128, "D19", "C3"), (128, "C17", "Fpz"), (64, "A13", "C3"), (32, "A8", "C3")],
+    [
+        (128, "D19", "C3"),
+        (128, "C17", "Fpz"),
+        (64, "A13", "C3"),
+        (32, "A8", "C3"),
+        (16, "A7", "C3"),
+        (16, "A8", "Cz"),
+    ],
 )
 def test_bank_labels_are_places_on_their_own_cap(size, label, site):
     labels = CAPS["biosemi256"][:size]

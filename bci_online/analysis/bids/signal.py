@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from pathlib import Path
 
@@ -10,11 +10,13 @@ import numpy as np
 
 from bci_online.analysis.report.recording import Recording
 from bci_online.streaming.event_settings import event_key
+from drivers.channels import is_trigger, stored_label
 from drivers.files import bdf_format as bdf
 
 MayKeep = Callable[[str], bool]  # whether a marker's text may be shared
 
 _NOBODY = f"{'X X X X':80}{'Startdate X X X X':80}01.01.8500.00.00".encode()
+_ANNOTATION_LABELS = (bdf.ANNOTATION_LABEL, "EDF Annotations")
 _SUBFORMAT = re.compile(rb"[EB]DF\+[CD]|24BIT|")
 _ANNOTATION_TEXT = re.compile(rb"(?<=\x14)[^\x00\x14]+")
 
@@ -27,7 +29,9 @@ def stage_signal(recording: Recording, folder: Path, may_keep: MayKeep | None) -
         and suffix in (".bdf", ".edf")
         and not (layout := bdf.Layout.read(recording.path)).has_mixed_rates
     ):
-        return _copy_records(layout, folder / f"signal{suffix}", may_keep)
+        path = _copy_records(layout, folder / f"signal{suffix}", may_keep)
+        _relabel(layout, path, recording.file.info.channels)
+        return path
     return _write_brainvision(recording, folder, may_keep)
 
 
@@ -38,7 +42,7 @@ def _copy_records(layout: bdf.Layout, path: Path, may_keep: MayKeep | None) -> P
     annotations = [
         slice(edges[row], edges[row + 1])
         for row, label in enumerate(layout.labels)
-        if label in (bdf.ANNOTATION_LABEL, "EDF Annotations")
+        if label in _ANNOTATION_LABELS
     ]
 
     def shareable(match: re.Match[bytes]) -> bytes:
@@ -63,6 +67,21 @@ def _copy_records(layout: bdf.Layout, path: Path, may_keep: MayKeep | None) -> P
                 record[span] = _ANNOTATION_TEXT.sub(shareable, notes).ljust(len(notes), b"\0")
             target.write(record)
     return path
+
+
+def _relabel(layout: bdf.Layout, path: Path, labels: Sequence[str]) -> None:
+    """Give the copy the labels that the session read its file with."""
+    rows = [
+        row
+        for row, label in enumerate(layout.labels)
+        if not (is_trigger(label) or label in _ANNOTATION_LABELS)
+    ]
+    width = bdf.SIGNAL_FIELDS["label"]
+    with path.open("r+b") as file:
+        for row, label in zip(rows, labels, strict=True) if len(rows) == len(labels) else ():
+            if label != layout.labels[row]:
+                file.seek(256 + width * row)
+                file.write(stored_label(label).ljust(width).encode())
 
 
 def _write_brainvision(recording: Recording, folder: Path, may_keep: MayKeep | None) -> Path:

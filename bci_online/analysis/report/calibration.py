@@ -46,7 +46,7 @@ def write_calibration_report(model: Model, path: Path, recordings: Sequence[Path
     verdict = _verdict(model, score)
     visits, surveyed = _visits(model, recordings), []
     for index in spread(len(visits), _MOST_RECORDINGS):
-        config = visits[index].config or model.config
+        config = (visits[index].config or model.config).needing(model.plan.inputs)
         try:
             recording = Recording.read(files_of(visits[index].paths), config)
             surveyed.append((recording, Survey.take(recording.file), config))
