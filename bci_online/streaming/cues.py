@@ -1,5 +1,6 @@
 """Which events start trials, and of which class."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from drivers.errors import InputError
 
 _MAX_KINDS_COUNTED = 30
 _TWIN_S = 0.25
+_REPEAT_SHARE = 0.1  # of the window; quick stimuli with short windows lie further apart
 
 
 class Cue(NamedTuple):
@@ -23,6 +25,7 @@ class CueQueue:
     A cue that comes both on Status and as a marker, at nearly the same time, is one cue, and
     the Status sample counts. Either alone is enough, so a lost pulse costs no trial. With
     the session's own stimulus, a code on Status without its marker was not shown, and is no cue.
+    A code that follows itself at once, as when it is sent on every frame, is one cue too.
     """
 
     def __init__(
@@ -33,13 +36,15 @@ class CueQueue:
         rate_hz: float,
     ) -> None:
         self.seen: Counter[str] = Counter()
-        self.count = 0
+        self.count = self.repeats = 0
         self.labels_seen: set[int] = set()
         self._settings = settings
         self._labels = {k: i for i, name in enumerate(classes) for k in settings.keys_of(name)}
         self._starts = set(map(event_key, settings.onsets) if settings.onsets else self._labels)
         # Short enough that the Status twin is known before the marker's trial would end.
         self._twin_samples = round(min(_TWIN_S, window_s[1] / 2) * rate_hz)
+        self._repeat_samples = min(_TWIN_S, _REPEAT_SHARE * (window_s[1] - window_s[0])) * rate_hz
+        self._latest: dict[tuple[str, bool], int] = {}  # the sample, by key and by `on_status`
         self._waiting: list[Event] = []
         self._recent: deque[Event] = deque(maxlen=64)
         self._paired: deque[Event] = deque(maxlen=64)  # pulses whose marker has come
@@ -50,6 +55,19 @@ class CueQueue:
         # A noisy trigger input must leave room in the count for the markers.
         if event.key in self.seen or len(self.seen) < _MAX_KINDS_COUNTED * (2 - event.on_status):
             self.seen[event.key] += 1
+        if not self._is_repeat(event):
+            self._take(event)
+
+    def _is_repeat(self, event: Event) -> bool:
+        if event.in_gap or event.key not in self._starts:
+            return False
+        route = event.key, event.on_status
+        apart = abs(event.sample - self._latest.get(route, -math.inf))
+        self._latest[route] = event.sample
+        self.repeats += 0 < apart < self._repeat_samples
+        return apart < self._repeat_samples
+
+    def _take(self, event: Event) -> None:
         if event.needs_marker:
             if event.key not in self._starts:
                 return
@@ -68,7 +86,7 @@ class CueQueue:
             self.count += 1
             if pulse := next((e for e in self._unclaimed if self._are_twins(event, e)), None):
                 self._unclaimed.remove(pulse)
-                self.add(pulse)
+                self._take(pulse)
         else:
             self._paired.append(event if event.on_status else twin)
             if event.on_status and twin in self._waiting:

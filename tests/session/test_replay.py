@@ -118,3 +118,14 @@ def test_another_participants_model_gets_a_warning(runs, tmp_path, caplog, parti
     assert SessionFolder(tmp_path / "out").description().model_participant == noted
     for text in (caplog.text, (tmp_path / "out/session.log").read_text()):
         assert ("trained on P02, but the participant is" in text) == bool(noted)
+
+
+@pytest.mark.parametrize(("delay", "times", "said"), [(2, 1, "one cue"), (128, 2, "share signal")])
+def test_a_second_cue_in_a_trial_is_merged_or_warned_of(day, trained, tmp_path, delay, times, said):
+    run = day.until(30 * 4 * 256 + 256)
+    cues = [Marker(int(at), str(run.status[at] & 0xFF)) for at in run.cue_samples]
+    twice = sorted([*cues, *(Marker(at + delay, text) for at, text in cues)])
+    path = run.but(status=run.status & ~0xFF, markers=twice).write(tmp_path / "twice.bdf")
+    replay(path, trained, tmp_path / "out")
+    assert len(SessionFolder(tmp_path / "out").trials()) == times * len(cues)
+    assert (tmp_path / "out/session.log").read_text().count(said) == 1

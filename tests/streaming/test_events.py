@@ -70,6 +70,20 @@ def test_a_cue_on_status_and_as_a_marker_is_one_cue_and_either_alone_will_do():
     assert cues_of([*events, (900, "1", False)]) == [(100, 0), (500, 1), (900, 0)]
 
 
+@pytest.mark.parametrize("routes", [[False], [True], [False, True]])
+def test_a_code_that_is_sent_on_every_frame_is_one_cue(routes):
+    runs = [(100, "1"), (500, "1"), (900, "2")]
+    events = [(at + n, key, on) for at, key in runs for n in range(0, 125, 2) for on in routes]
+    assert cues_of(events) == [(100, 0), (500, 0), (900, 1)]
+
+
+def test_quick_stimuli_with_a_short_window_are_all_cues():
+    queue = CueQueue(EventSettings(), ("left", "right"), (0, 0.8), 100)
+    for sample in range(0, 100, 10):
+        queue.add(Event(sample, "1", True))
+    assert queue.count == 10
+
+
 def test_onsets_take_the_class_that_was_last_announced():
     events = [(50, "9", True), (100, "2", True), (200, "9", True), (600, "9", True)]
     events += [(700, "1", True), (900, "9", True)]
