@@ -11,6 +11,8 @@ from drivers.biosemi.caps import CAPS
 from drivers.channels import canonical
 
 _BANK_LABEL = re.compile(r"[A-H]([1-9]|[12]\d|3[0-2])")
+# As in C3-A2. An ear, a mastoid or an average leaves the site what it is; a scalp site would not.
+_REFERENCE = re.compile(r"\s*[-:/]\s*(([AM][12]){1,2}|LE|AR|AVG?|CAR|CMS)$")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _LOW_SITES = {"A1": (-1.25, -0.1), "A2": (1.25, -0.1), "M1": (-1.1, -0.6), "M2": (1.1, -0.6)}
 
@@ -22,7 +24,7 @@ def positions(channel_names: Sequence[str]) -> NDArray[np.float64]:
     Oz has a radius of about 1, and the lowest sites reach about 1.3. Pass all of a stream's names
     together: the others tell whether C3 is the 10-20 site or the third of a BioSemi bank.
     """
-    names = [canonical(name) for name in channel_names]
+    names = [_REFERENCE.sub("", canonical(name)) for name in channel_names]
     sites = _ten_five()
     banked = {name for name in names if _BANK_LABEL.fullmatch(name)}
     if len(banked - sites.keys()) > len(banked) / 2:

@@ -61,6 +61,7 @@ def test_it_is_small_credits_its_data_and_is_nobodys():
         ("C4 Cz C3", "C3 Cz C4"),
         ("Fp1 EEG:c3 c4.. O1", "EEG:c3 c4.."),
         ("Fz C3 Oz", "C3"),
+        ("F3-C3 C3-A2 Cz-LE C4-Avg", "C3-A2 Cz-LE C4-Avg"),
         ("AF3 F3 FC5 T7 T8 FC6 F4 AF4", "FC5 FC6"),
         (CAPS["biosemi16"], "C3 Cz C4"),
         (CAPS["biosemi64"], "FC5 FC1 FC2 FC6 C3 Cz C4 CP5 CP1 CP2 CP6"),
