@@ -19,6 +19,7 @@ class _Context:
 
     inherited: frozenset[str] = field(default=frozenset(), compare=False)  # keys, from a model
     needed: frozenset[str] = field(default=frozenset(), compare=False)  # labels
+    as_read: tuple[str, ...] = field(default=(), compare=False)  # the labels of a past session
 
 
 class _SharedKeys(Settings):
@@ -99,6 +100,12 @@ class StreamKeys(_SharedKeys):
         description="The samples a second of a stream that declares a wrong rate or none.",
     )
 
+    overrule_labels: bool = Field(
+        default=False,
+        description="Apply the list of channels that a model was made with, even to a stream that "
+        "names its own 10-20 sites.",
+    )
+
     _context: _Context = PrivateAttr(_Context())
 
     @property
@@ -125,10 +132,18 @@ class StreamKeys(_SharedKeys):
         """Whether a key has its value from the model's config, which may be another rig's."""
         return key in self._context.inherited
 
-    def needing(self, labels: Iterable[str]) -> Self:
-        """Return this section for a model, a session or other keys that know these labels."""
-        result, needed = self.model_copy(), self._context.needed | set(map(canonical, labels))
-        result._context = replace(self._context, needed=needed)
+    def were_read(self, labels: Sequence[str]) -> bool:
+        """Whether a past session read its file with these labels, in this order."""
+        return tuple(map(canonical, labels)) == self._context.as_read
+
+    def needing(self, labels: Iterable[str], *, as_read: bool = False) -> Self:
+        """Return this section for a model or other keys that know these labels.
+
+        With `as_read`, they are all the labels of a past session, whose file is read again.
+        """
+        result, names = self.model_copy(), tuple(map(canonical, labels))
+        needed = self._context.needed.union(names)
+        result._context = replace(self._context, needed=needed, as_read=names * as_read)
         return result
 
     @model_serializer(mode="wrap")
@@ -166,7 +181,8 @@ class SourceSettings(StreamKeys, ActiViewKeys, PartSection):
     def for_model(self, inputs: Sequence[str], stored: "SourceSettings") -> Self:
         """Return this section for a model with the channels `inputs` and the section `stored`."""
         same = {key for key, value in self if value == getattr(stored, key, None)}
-        same -= {"channels"} - stored.model_fields_set
+        if self.overrule_labels or "channels" not in stored.model_fields_set:
+            same.discard("channels")
         result = self.needing(inputs)
         result._context = replace(result._context, inherited=frozenset(same))
         return result

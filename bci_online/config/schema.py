@@ -60,9 +60,9 @@ class Config(Settings):
         """Whether sliding windows are decoded, in either way."""
         return self.continuous.enabled or self.accumulates
 
-    def needing(self, labels: Iterable[str]) -> Self:
+    def needing(self, labels: Iterable[str], *, as_read: bool = False) -> Self:
         """Return this config for whatever knows a stream's channels by these labels."""
-        return self.model_copy(update={"source": self.source.needing(labels)})
+        return self.model_copy(update={"source": self.source.needing(labels, as_read=as_read)})
 
     @model_validator(mode="after")
     def _evidence_names_classes(self) -> Self:

@@ -40,7 +40,7 @@ class Visit:
             events = self.config.events.model_copy(update={"classes": classes})
             config = config.model_copy(update={"events": events, "source": self.config.source})
         if self.description:
-            config = config.needing(self.description.channels)
+            config = config.needing(self.description.channels, as_read=True)
         return read_session(self.paths, config.source, config.events.is_cue), config
 
 

@@ -26,6 +26,7 @@ _EXPONENTS = {
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), -9),
     **{str(power): power for power in range(-12, 1)},  # as mne-lsl writes them
 }
+_MARKER = re.compile(r"(marker|event)s?(\s?\d*|hardware)", re.IGNORECASE)
 _COUNTS = re.compile(r"count|adc|adu|lsb|raw|bit|digit")
 
 
@@ -58,6 +59,12 @@ def lay_out(name: str, stream: Description, keys: StreamKeys) -> Layout:
     triggers = [index for index, each in enumerate(channels) if is_trigger(each.label)]
     triggers += [index for index, each in enumerate(channels) if each.is_trigger]
     status = triggers[0] if triggers else None
+    if status is None and (likely := [e.label for e in channels if _MARKER.fullmatch(e.label)]):
+        log.info(
+            'The channel "%s" of %s is not read for cues. If it carries them, call it "Status" in '
+            "source.channels.",
+            *(likely[0], name),
+        )
     signals = [index for index in range(len(channels)) if index != status]
     kinds = tuple("other" if index in triggers else channels[index].kind for index in signals)
     labels = tuple(channels[index].label for index in signals)

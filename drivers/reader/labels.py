@@ -18,17 +18,26 @@ _UNUSED = "unused"
 
 def relabelled(name: str, channels: list[Channel], keys: StreamKeys) -> list[Channel]:
     """Apply the key, if it was given, fits the stream, and takes no label that is needed."""
-    if not keys.relabels:
+    if not keys.relabels or keys.were_read([e.label for e in channels if not e.is_trigger]):
         return channels
     own = [canonical(each.label) or f"CH{n}" for n, each in enumerate(channels, start=1)]
     listed = CAPS[keys.channels] if isinstance(keys.channels, str) else keys.channels
     is_cap, inherited = isinstance(keys.channels, str), keys.is_inherited("channels")
-    if set(map(canonical, listed)) <= set(own) and (is_cap or inherited):
+    has_all = set(map(canonical, listed)) <= set(own)
+    if has_all and is_cap:
+        return channels
+    if inherited and not is_cap and (has_all or _names_sites(channels)):
+        if _names_sites(channels) and (moved := _moved(channels, _in_order(channels, keys))):
+            log.warning(
+                "%s keeps its own labels, though the model's source.channels would read %s. If "
+                "the list is right, set source.overrule_labels = true.",
+                *(name, moved),
+            )
         return channels
     if is_cap and set(_BANKS[: len(listed)]) <= set(own):
         new = _by_bank(channels, listed)
     else:
-        new = [] if _names_sites(channels) and (is_cap or inherited) else _in_order(channels, keys)
+        new = [] if is_cap and _names_sites(channels) else _in_order(channels, keys)
     if not new:
         if not inherited:
             log.warning(
@@ -87,22 +96,26 @@ def _in_order(channels: list[Channel], keys: StreamKeys) -> list[Channel]:
     return []
 
 
+def _moved(old: list[Channel], new: list[Channel]) -> str:
+    """List the first few 10-20 sites that would get another label."""
+    changes = [
+        f"{was.label} as {now.label}"
+        for was, now in zip(old, new, strict=False)
+        if canonical(was.label) in _SITES - {canonical(now.label)}
+    ]
+    return ", ".join(changes[:8])
+
+
 def _tell(name: str, old: list[Channel], new: list[Channel], keys: StreamKeys) -> None:
     """Warn wherever a wrong key would go unnoticed."""
     by_bank = isinstance(keys.channels, str) and _BANKS[0] in (canonical(e.label) for e in old)
-    moved = [
-        f"{was.label} as {now.label}"
-        for was, now in zip(old, new, strict=True)
-        if canonical(was.label) in _SITES - {canonical(now.label)}
-    ]
     if unused := sum(each.type == _UNUSED for each in new):
         log.warning(
             "%s has %d more inputs than the cap %s, and they are not decoded. If the cap is "
             "larger, set source.channels.",
             *(name, unused, keys.channels),
         )
-    elif moved and not by_bank:
-        changes = ", ".join(moved[:8])
-        log.warning("source.channels overrules the labels of %s: it reads %s.", name, changes)
+    elif not by_bank and (moved := _moved(old, new)):
+        log.warning("source.channels overrules the labels of %s: it reads %s.", name, moved)
     elif isinstance(keys.channels, str) and not by_bank:
         log.warning("The channels of %s are labelled as the cap %s.", name, keys.channels)

@@ -69,3 +69,15 @@ def test_a_sessions_file_is_read_again_with_the_labels_that_it_had(banked, tmp_p
     calibrate(banked, out=tmp_path / "m.bci")
     replay(shutil.copy(banked, tmp_path), tmp_path / "m.bci", tmp_path / "out", overrides=CAP)
     assert Recording.of(SessionFolder(tmp_path / "out")).file.info.channels == BANKS[:16]
+
+
+def test_a_models_list_yields_to_declared_sites_unless_told_not_to(days, tmp_path, caplog):
+    signal, sites = Signal.read(days[1]), CAPS["biosemi16"]
+    calibrate(days[0], out=tmp_path / "m.bci", overrides=[f"source.channels={list(sites)}"])
+    stream = as_xdf(signal, tmp_path / "reversed.xdf", sites[::-1])
+    for force, labels in (("false", sites[::-1]), ("true", sites)):
+        keys = [f"source.overrule_labels={force}"]
+        replay(stream, tmp_path / "m.bci", tmp_path / force, overrides=keys)
+        folder = SessionFolder(tmp_path / force)
+        assert folder.description().channels == Recording.of(folder).file.info.channels == labels
+    assert caplog.text.count("set source.overrule_labels = true") == 1

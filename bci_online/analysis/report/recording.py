@@ -53,7 +53,7 @@ class Recording:
             if not (path := next(filter(Path.exists, [stated, *nearby]), None)):
                 raise InputError(f"The recording {stated} is missing. {mend}")
             paths.append(path)
-        recording = cls.read(paths, folder.config().needing(description.channels))
+        recording = cls.read(paths, folder.config().needing(description.channels, as_read=True))
         info = recording.file.info
         if is_replay and (info.channels, info.rate_hz) != (
             description.channels,
