@@ -218,6 +218,13 @@ def test_a_dataset_only_grows_and_keeps_the_labs_edits(tmp_path, root, cli):
     assert not (root / "README").exists()
 
 
+def test_unnamed_sessions_are_not_made_two_people_in_silence(cli, tmp_path):
+    folders = [live_folder(tmp_path / str(seed), (), seed) for seed in (0, 1)]
+    assert "--subject" in cli("export", *folders, "--bids", tmp_path / "two")[2]
+    status, _, said = cli("export", *folders, "--bids", tmp_path / "one", "--subject", "P01")
+    assert status == 0 and "--subject" not in said
+
+
 def test_bad_input_gets_one_message_and_changes_nothing(live, replayed, days, tmp_path, root, cli):
     assert cli("export", live, "--bids", root, "--subject", "A", "--session", "pre")[0] == 0
     other = live_folder(tmp_path / "other", ["participant.id=B"], seed=1)

@@ -118,6 +118,14 @@ def export_sessions(
         ) from error
     for reason in reasons:
         log.warning("%s", reason)
+    if (
+        not subject
+        and len({job.person for job in jobs if not job.record.config.participant.id}) > 1
+    ):
+        log.warning(
+            "Warning: some sessions name no participant, so they become different subjects. If "
+            "they are one person's, export them to a new dataset with --subject."
+        )
     subjects: dict[object, str] = {}
     for number, job in enumerate(jobs, 1):
         log.info("%d of %d: %s", number, len(jobs), job.record.folder.path)
