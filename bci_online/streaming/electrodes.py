@@ -19,9 +19,9 @@ log = logging.getLogger(__name__)
 
 # An electrode is noisy when, in `needed` of the last `seconds`, its range or its mean step has
 # risen by these factors more than the other electrodes' have. The worse the fault, the sooner.
-# A single pop can touch two seconds, and must not drop it.
+# A single pop can touch two seconds, and must not drop it. A loose contact that keeps popping must.
 #         needed, seconds, range, step
-_NOISY = ((3, 3, 20, 8), (7, 20, 16, 8), (18, 20, 8, 4))
+_NOISY = ((3, 3, 20, 8), (7, 20, 16, 8), (8, 60, 16, 8), (18, 20, 8, 4))
 _RECOVERED = np.log([[6], [3]])  # range, step
 _SUSPECT = np.log(2)
 _RAIL_UV = 100_000.0  # a constant beyond this is the end of the amplifier's range

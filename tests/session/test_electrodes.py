@@ -94,6 +94,15 @@ def test_decoding_goes_on_without_a_failed_electrode_until_it_recovers(model, da
         np.testing.assert_allclose(back.features, never_gone.features, atol=0.01)
 
 
+def test_a_contact_that_fails_briefly_in_every_trial_is_dropped(model, day):
+    loose = day.but()
+    for cue in day.cue_samples[25:]:
+        loose.data[C3, cue + 300 : cue + 310] += 3000
+    decisions = decided(model, loose)
+    assert {each.status for each in decisions[25:29]} == {"artifact"}
+    assert {(each.without, each.status) for each in decisions[35:]} == {("C3", "ok")}
+
+
 @pytest.mark.parametrize("reference", ["none", "average", '["Pz"]'])
 @pytest.mark.parametrize("row", [C3, 11])
 def test_nothing_of_a_dropped_electrode_reaches_the_decoder(days, day, reference, row):
