@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from bci_online.config.schema import Config
+from bci_online.session.cue_doubts import CueDoubts
 from bci_online.session.decider import Decider, Decision, make_electrodes
 from bci_online.session.outputs import Outputs
 from bci_online.session.sliding import make_sliding
@@ -31,12 +32,6 @@ log = logging.getLogger(__name__)
 _BATCH_S = 0.25
 _LEAD_S = 0.0075
 _HUNG_S = 5.0
-_APART = 0.75  # of a window's length; trials that are nearer are not independent
-_REPEATED = "A cue came several times in quick succession. Each such run is taken as one cue."
-_OVERLAPPING = (
-    "Cues come so often that their windows share signal, so the accuracy may pass the chance "
-    "threshold by luck. Send one cue a trial, or set events.onsets."
-)
 _ELECTRODE_COLUMNS = ("time", "channel", "state", "reason")
 _DIGITS = {"onset": 6, "confidence": 6, "latency_ms": 3, "support": 6}
 
@@ -84,8 +79,8 @@ class Engine:
         self._parts = ActionQueue("part")
         self._is_quick = False  # enough for a rehearsal to end before the trial does
         self._busy_since_s = math.inf
-        self._scored_until = -math.inf  # the end of the last scored window
-        self._said: set[str] = set()
+        self._doubts = CueDoubts(config.trial.window)
+        self._told_of_repeats = False
         self.sliding = make_sliding(model, config, info, self._cutter, self._electrodes)
 
     def run(self, reader: Reader, table: Callable[[str, Sequence[str]], Any]) -> None:
@@ -201,18 +196,14 @@ class Engine:
             scored, hits = self.score
             scored = tuple(count + (label == trial.cue) for label, count in enumerate(scored))
             self.score = scored, hits + (decision.decoded == decision.cue)
-            self._check_cues(trial)
+            for doubt in self._doubts.note(decision.onset, decision.cue):
+                log.warning("%s", doubt)
+        if self._cutter.cues.repeats and not self._told_of_repeats:
+            self._told_of_repeats = True
+            log.warning("A cue came several times at once. Each such run is taken as one cue.")
         self.recent.append(decision)
         moved = self.outputs.moved(trial.end_sample - self._length, trial.end_sample)
         self._decider.learn(trial, frozen=moved)
-
-    def _check_cues(self, scored: Trial) -> None:
-        overlaps = scored.end_sample - self._scored_until < _APART * self._length
-        self._scored_until = scored.end_sample
-        for text, holds in ((_REPEATED, self._cutter.cues.repeats), (_OVERLAPPING, overlaps)):
-            if holds and text not in self._said:
-                self._said.add(text)
-                log.warning(text)
 
 
 def _check_electrodes(model: Model, config: Config, info: StreamInfo) -> None:

@@ -129,3 +129,15 @@ def test_a_second_cue_in_a_trial_is_merged_or_warned_of(day, trained, tmp_path, 
     replay(path, trained, tmp_path / "out")
     assert len(SessionFolder(tmp_path / "out").trials()) == times * len(cues)
     assert (tmp_path / "out/session.log").read_text().count(said) == 1
+
+
+@pytest.mark.parametrize("in_runs", [False, True])
+def test_cues_in_long_runs_get_a_caution(day, trained, tmp_path, cli, in_runs):
+    signal = day.but()
+    for number, sample in enumerate(day.cue_samples if in_runs else ()):
+        signal.set_cue(sample, 1 + number // 20 % 2)
+    path, out = signal.write(tmp_path / "day.bdf"), tmp_path / "out"
+    said = cli("replay", path, "--model", trained, "--out", out, *FAST)[2]
+    page = (out / "report.html").read_text(encoding="utf-8")
+    # Once beside the verdict, and once among the session's warnings.
+    assert (said.count("long runs"), page.count("long runs")) == (in_runs, 2 * in_runs)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from bci_online.analysis.report.page import Part, Table, counted, listed
 from bci_online.analysis.report.record import SessionRecord
+from bci_online.session.cue_doubts import CueDoubts
 
 SIMULATED = "The EEG is simulated, so it says nothing about any person."
 
@@ -23,6 +24,9 @@ def session_cautions(record: SessionRecord) -> Iterator[str]:
         yield "The model was no better than chance at calibration."
     if failure := record.summary.get("adaptation_failure"):
         yield f"Adaptation failed, and decoding went on without it: {failure}"
+    doubts = CueDoubts(record.config.trial.window)
+    for row in record.rows:
+        yield from doubts.note(row.onset, row.cue) if row.status == "ok" else ()
     yield from recording_cautions(record)
     yield from _electrode_cautions(record)
     if marked := sum(row.status == "ok" and bool(row.samples_lost) for row in record.rows):
