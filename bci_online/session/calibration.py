@@ -28,6 +28,7 @@ from bci_online.session.visits import (
     config_of,
     find_visits,
     is_folder,
+    newest_first,
     of_one_person,
 )
 from bci_online.storage.folder import check_new_file
@@ -112,10 +113,13 @@ def read_sessions(
 def _read_visits(
     visits: Sequence[Visit], config: Config, *, skip: bool
 ) -> tuple[list[RecordedTrials], dict[str, str], list[str]]:
-    """Return also the recordings' fingerprints. One taken twice would flatter the accuracy."""
-    opened, sessions = [], list[RecordedTrials]()
+    """Return also the recordings' fingerprints. One taken twice would flatter the accuracy.
+
+    Where visits may be skipped, the newest is read first, so that the model fits today's cap.
+    """
+    opened, places, sessions = [], [], list[RecordedTrials]()
     names: dict[str, Path] = {}
-    for number, visit in enumerate(visits, 1):
+    for number, visit in enumerate(newest_first(visits) if skip else visits, 1):
         try:
             file, own = visit.read(config)
             path, parts = visit.paths[0], files_of(visit.paths)
@@ -134,9 +138,10 @@ def _read_visits(
         except InputError as error:
             if not skip or (number == len(visits) and not sessions):
                 raise
-            log.warning("Visit %d is left out. %s", number, error)
+            log.warning("%s is left out. %s", visit.paths[0], error)
         else:
             opened.append((file, own))
+            places.append(visits.index(visit))
             names |= dict.fromkeys(prints, path)
 
     def cut_all_by(plan: SignalPlan) -> None:
@@ -147,7 +152,7 @@ def _read_visits(
     cut_all_by(sessions[-1].plan)
     plan, bad = usable_plan(sessions)
     cut_all_by(plan)
-    return sessions, bad, list(names)
+    return [sessions[n] for n in np.argsort(places)], bad, list(names)
 
 
 def _shared(plan: SignalPlan, info: StreamInfo) -> SignalPlan:

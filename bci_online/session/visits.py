@@ -1,6 +1,7 @@
 """Find people's visits: session folders and recordings, given singly or in folders."""
 
 import logging
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -90,11 +91,19 @@ def without_rehearsals(visits: Sequence[Visit]) -> list[Visit]:
     return real or list(visits)
 
 
+def newest_first(visits: Sequence[Visit]) -> list[Visit]:
+    """Sort sessions by their start. Plain files follow, the last by name first."""
+
+    def started_s(visit: Visit) -> float:
+        return visit.description.started.timestamp() if visit.description else -math.inf
+
+    return sorted(visits, key=started_s)[::-1]
+
+
 def config_of(visits: Sequence[Visit], overrides: Sequence[str] | None) -> Config:
     """Return the newest visit's config, with the adaptive pipeline if it has those classes."""
     adaptive = as_table(load_config(ADAPTIVE_PRESET))
-    dated = [(each.description.started, each.config) for each in visits if each.description]
-    newest = max(dated, key=lambda pair: pair[0].timestamp())[1] if dated else None
+    newest = newest_first(visits)[0].config
     table = as_table(newest) if newest else adaptive
     if set(table["events"]["classes"]) == set(adaptive["events"]["classes"]):
         signal = {key: table["signal"][key] for key in ("reference", "notch")}

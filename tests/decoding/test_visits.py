@@ -72,6 +72,14 @@ def test_a_visit_that_lacks_an_electrode_still_counts(tmp_path):
     assert model.population and model.calibration.above_chance
 
 
+def test_after_a_change_of_cap_the_model_fits_the_new_one(tmp_path):
+    record(tmp_path / "day1.bdf", cap="biosemi32")
+    record(tmp_path / "day2.bdf", day=2)
+    model = calibrate(tmp_path)
+    assert model.plan.channels == ("C3", "Cz", "C4")
+    assert model.calibration.recordings == ("day1.bdf", "day2.bdf")
+
+
 def test_the_prior_follows_the_class_names_and_can_be_turned_off(tmp_path):
     path, preset = record(tmp_path / "a.bdf"), "motor-imagery-adaptive"
     usual, swapped, alone = (
