@@ -99,7 +99,7 @@ class Engine:
                 self.sliding.open(table)
             most = math.ceil(self._rate_hz)
             with suppress(EOFError):
-                while self.count < self._max_trials or (self.sliding and not self.sliding.settled):
+                while not self.is_done:
                     reader.due = self._cutter.earliest_end_sample
                     wanted = self._wanted(reader)
                     if chunk := reader.read(0.5, at_least=wanted, at_most=most):
@@ -108,6 +108,7 @@ class Engine:
                             self._take(chunk)
                         finally:
                             self._busy_since_s = math.inf
+                self.outputs.release()
             for trial in self._cutter.finish():
                 self._decide(trial, math.nan)
 
@@ -115,6 +116,11 @@ class Engine:
     def count(self) -> int:
         """The trials so far."""
         return self._decider.count
+
+    @property
+    def is_done(self) -> bool:
+        """Whether `max_trials` have had their decision and their outcome."""
+        return self.count >= self._max_trials and (not self.sliding or self.sliding.settled)
 
     @property
     def electrodes(self) -> dict[str, str]:
@@ -154,7 +160,8 @@ class Engine:
             self.sliding.hear(chunk)
         for trial in self._cutter.push(chunk, skipped=chunk.overrun):
             if self.sliding and trial.cue is None:
-                self.sliding.step(trial, self.outputs)
+                if not self.is_done:  # or the last windows would depend on the chunking
+                    self.sliding.step(trial, self.outputs)
                 continue
             self._enter_parts(trial.onset_sample + 1)
             last = trial.end_sample - 1 - chunk.start

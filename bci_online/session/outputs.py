@@ -149,6 +149,12 @@ class Outputs:
                 shown = active + 1
             self._windows.push_sample([*probabilities, shown])
 
+    def release(self) -> None:
+        """Stop a device that follows the sliding windows, because no more will come."""
+        if self._control and self._line:
+            self._control.window(Request(None, self.gate.newest), status="ok", cue=None)
+            self._line.wake()
+
     def follow(self, markers: Iterable[Marker]) -> None:
         """Read each chunk's markers, before its windows, to learn when the device was on."""
         self._movements.follow(markers)

@@ -170,6 +170,7 @@ class Session:
             return {}
         status, failure = self.status(), inner.crew.failure
         is_cut = status.position_s < (status.duration_s or 0) or status.trials < (inner.trials or 0)
+        is_cut &= not (self.engine and self.engine.is_done)
         is_cut |= bool(failure) and not (inner.trials or status.duration_s)
         ending = inner.steering.stop_reason or (str(failure) if failure else STOPPED)
         counts = Past(

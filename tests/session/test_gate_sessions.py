@@ -219,6 +219,12 @@ def test_a_replay_reproduces_every_activation_with_adaptation_frozen_as_it_was(
     assert all(active[row["window_end"]] == row["class"] for row in starts)
     assert {row["moving"] for row in again} == {"0", "1"}
 
+    # The last trial releases the device, and a replay ends with the same window.
+    stops = [row for row in commands(live) if row["command"] == "stop" and row["class"] in CODES]
+    assert stops[-1]["reason"] not in ("stale", "stopped", "session ended")
+    replay(live, None, tmp_path / "whole")
+    assert list(read_table(tmp_path / "whole" / "continuous.tsv")) == windows
+
     # The same samples without the record of the movements adapt differently.
     bare = Signal.read(live / "eeg.bdf").but(markers=()).write(tmp_path / "bare.bdf")
     replay(bare, model, tmp_path / "bare", overrides=keys)

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from bci_online import InputError, calibrate, replay, run
+from bci_online import InputError, calibrate, load_model, replay, run
 from bci_online.storage.session_folder import SessionFolder
 from bci_online.streaming.actions import Action, ActionQueue, action_of, from_outside
 from drivers.source import Marker
@@ -141,3 +141,12 @@ def test_cues_in_long_runs_get_a_caution(day, trained, tmp_path, cli, in_runs):
     page = (out / "report.html").read_text(encoding="utf-8")
     # Once beside the verdict, and once among the session's warnings.
     assert (said.count("long runs"), page.count("long runs")) == (in_runs, 2 * in_runs)
+
+
+def test_a_replay_that_ends_with_the_planned_trials_did_not_stop_early(days, trained, tmp_path):
+    folder = tmp_path / "live"
+    folder.mkdir()
+    info, facts = Signal.read(shutil.copy(days[1], folder / "eeg.bdf")).info, {"trials_planned": 5}
+    SessionFolder.create(folder, "run", load_model(trained).config, info, facts=facts)
+    summary = replay(folder, trained, tmp_path / "again")
+    assert (len(stored_outcomes(tmp_path / "again")), summary["stopped_early"]) == (5, None)
