@@ -58,10 +58,14 @@ class _SharedKeys(Settings):
         return value
 
     @property
+    def listed(self) -> tuple[str, ...]:
+        """The labels that `channels` itself gives."""
+        return CAPS[self.channels] if isinstance(self.channels, str) else self.channels
+
+    @property
     def labels(self) -> tuple[str, ...]:
         """The signal channels that the keys describe, in the order sent."""
-        cap = CAPS[self.channels] if isinstance(self.channels, str) else self.channels
-        return cap + (EXG if self.exg else ()) + (SENSORS if self.sensors else ())
+        return self.listed + (EXG if self.exg else ()) + (SENSORS if self.sensors else ())
 
 
 class ActiViewKeys(_SharedKeys):

@@ -17,10 +17,10 @@ _IN_RUNS = (
 
 
 class CueDoubts:
-    """Follows the scored trials. `found` has each doubt once, in the order in which it arose."""
+    """Follows the scored trials, and raises each doubt once."""
 
     def __init__(self, window_s: tuple[float, float]) -> None:
-        self.found: list[str] = []
+        self._found: list[str] = []
         self._apart_s = _APART * (window_s[1] - window_s[0])
         self._counts: Counter[str] = Counter()
         self._onset_s, self._cue = -math.inf, ""
@@ -35,6 +35,6 @@ class CueDoubts:
         in_runs = total >= _FEWEST_TRIALS and self._runs < _FEW_CHANGES * changes_if_shuffled
         doubts = {_OVERLAPPING: onset_s - self._onset_s < self._apart_s, _IN_RUNS: in_runs}
         self._onset_s, self._cue = onset_s, cue
-        new = [text for text, holds in doubts.items() if holds and text not in self.found]
-        self.found += new
+        new = [text for text, holds in doubts.items() if holds and text not in self._found]
+        self._found += new
         return new

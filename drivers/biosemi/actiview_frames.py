@@ -14,7 +14,7 @@ def block_samples(rate_hz: float) -> int:
     return max(1, round(rate_hz / 128))
 
 
-def decode(padded: bytearray, n_frames: int, width: int) -> NDArray[np.int32]:
+def decode(padded: bytes | bytearray, n_frames: int, width: int) -> NDArray[np.int32]:
     """Signed (frames, width) values from bytes that follow one byte of padding."""
     # Each value is read with the byte before it; the shift drops that and extends the sign.
     strides = (VALUE_BYTES * width, VALUE_BYTES)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.biosemi.actiview_frames import decode
 from drivers.source import MICROVOLTS_PER_BIT, ChannelKind, Samples, StatusWords
 
 # The top of the range is a whole number of microvolts, so that a step is exactly 1/32 uV.
@@ -155,6 +156,6 @@ class Layout:
             for record in range(start // length, -(-stop // length)):
                 file.seek(offset + record * self.record_bytes)
                 pieces.append(file.read(3 * length))
-        triples = np.frombuffer(b"".join(pieces), np.uint8).reshape(-1, 3).astype(np.int32)
-        words = triples[:, 0] | triples[:, 1] << 8 | triples[:, 2] << 16
+        padded = b"".join([b"\0", *pieces])
+        words = decode(padded, len(padded) // 3, 1).ravel() & 0xFFFFFF
         return words[start % length :][: stop - start]

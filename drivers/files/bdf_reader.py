@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from drivers.biosemi.actiview_frames import decode
 from drivers.channels import is_trigger
 from drivers.files import bdf_format as bdf
 from drivers.files.bdf_notes import parse_notes, sort_notes, with_overflow
@@ -65,12 +66,9 @@ def read_own(layout: bdf.Layout) -> RecordingFile:
 def unpack(layout: bdf.Layout, records: bytes) -> tuple[Samples, StatusWords]:
     """Return the samples and the Status words of whole records."""
     n_rows, length = layout.first_notes, layout.samples_per_record[0]
-    stored = np.frombuffer(records, np.uint8).reshape(-1, layout.record_bytes)
-    triples = stored[:, : layout.notes_at].reshape(-1, n_rows, length, 3).swapaxes(0, 1)
-    wide = np.zeros((*triples.shape[:3], 4), np.uint8)
-    for byte in range(3):
-        wide[..., byte + 1] = triples[..., byte]
-    words = wide.view("<i4").reshape(n_rows, -1) >> 8  # the shift carries the sign down
+    values = decode(b"\0" + records, len(records) // layout.record_bytes, layout.record_bytes // 3)
+    words = values[:, : n_rows * length].reshape(-1, n_rows, length).swapaxes(0, 1)
+    words = words.reshape(n_rows, -1)
     return words[:-1].astype(np.float32) * np.float32(MICROVOLTS_PER_BIT), words[-1] & 0xFFFFFF
 
 

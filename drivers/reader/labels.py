@@ -21,9 +21,8 @@ def relabelled(name: str, channels: list[Channel], keys: StreamKeys) -> list[Cha
     if not keys.relabels or keys.were_read([e.label for e in channels if not e.is_trigger]):
         return channels
     own = [canonical(each.label) or f"CH{n}" for n, each in enumerate(channels, start=1)]
-    listed = CAPS[keys.channels] if isinstance(keys.channels, str) else keys.channels
     is_cap, inherited = isinstance(keys.channels, str), keys.is_inherited("channels")
-    has_all = set(map(canonical, listed)) <= set(own)
+    has_all = set(map(canonical, keys.listed)) <= set(own)
     if has_all and is_cap:
         return channels
     if inherited and not is_cap and (has_all or _names_sites(channels)):
@@ -34,8 +33,8 @@ def relabelled(name: str, channels: list[Channel], keys: StreamKeys) -> list[Cha
                 *(name, moved),
             )
         return channels
-    if is_cap and set(_BANKS[: len(listed)]) <= set(own):
-        new = _by_bank(channels, listed)
+    if is_cap and set(_BANKS[: len(keys.listed)]) <= set(own):
+        new = _by_bank(channels, keys.listed)
     else:
         new = [] if is_cap and _names_sites(channels) else _in_order(channels, keys)
     if not new:
@@ -85,8 +84,7 @@ def _in_order(channels: list[Channel], keys: StreamKeys) -> list[Channel]:
     """Label the signals, all channels or the EEG, whichever number fits; else return nothing."""
     signals = [index for index, each in enumerate(channels) if not each.is_trigger]
     eeg = [index for index in signals if channels[index].kind == "eeg"]
-    listed = CAPS[keys.channels] if isinstance(keys.channels, str) else keys.channels
-    fits = [(keys.labels, signals), (keys.labels, [*range(len(channels))]), (listed, eeg)]
+    fits = [(keys.labels, signals), (keys.labels, [*range(len(channels))]), (keys.listed, eeg)]
     if keys.status and len(signals) == len(channels):
         fits.append(((*keys.labels, "Status"), signals))
     for labels, rows in fits:

@@ -29,13 +29,14 @@ def stage_signal(recording: Recording, folder: Path, may_keep: MayKeep | None) -
         and suffix in (".bdf", ".edf")
         and not (layout := bdf.Layout.read(recording.path)).has_mixed_rates
     ):
-        path = _copy_records(layout, folder / f"signal{suffix}", may_keep)
-        _relabel(layout, path, recording.file.info.channels)
-        return path
+        labels = recording.file.info.channels
+        return _copy_records(layout, labels, folder / f"signal{suffix}", may_keep)
     return _write_brainvision(recording, folder, may_keep)
 
 
-def _copy_records(layout: bdf.Layout, path: Path, may_keep: MayKeep | None) -> Path:
+def _copy_records(
+    layout: bdf.Layout, labels: Sequence[str], path: Path, may_keep: MayKeep | None
+) -> Path:
     """Copy the whole records and count them, which mends the file of a session that crashed."""
     records, _ = layout.whole_records()
     edges = [0, *accumulate(layout.sample_bytes * count for count in layout.samples_per_record)]
@@ -54,6 +55,7 @@ def _copy_records(layout: bdf.Layout, path: Path, may_keep: MayKeep | None) -> P
     with layout.path.open("rb") as source, path.open("xb") as target:
         header = bytearray(source.read(layout.header_bytes))
         header[bdf.RECORD_COUNT_AT : bdf.RECORD_COUNT_AT + 8] = f"{records:<8}".encode()
+        _relabel(header, layout, labels)
         if may_keep:
             header[8:184] = _NOBODY
             header[192:236] = _SUBFORMAT.findall(header[192:236])[0].ljust(44)
@@ -69,19 +71,20 @@ def _copy_records(layout: bdf.Layout, path: Path, may_keep: MayKeep | None) -> P
     return path
 
 
-def _relabel(layout: bdf.Layout, path: Path, labels: Sequence[str]) -> None:
+def _relabel(header: bytearray, layout: bdf.Layout, labels: Sequence[str]) -> None:
     """Give the copy the labels that the session read its file with."""
     rows = [
         row
         for row, label in enumerate(layout.labels)
         if not (is_trigger(label) or label in _ANNOTATION_LABELS)
     ]
+    if len(rows) != len(labels):
+        return
     width = bdf.SIGNAL_FIELDS["label"]
-    with path.open("r+b") as file:
-        for row, label in zip(rows, labels, strict=True) if len(rows) == len(labels) else ():
-            if label != layout.labels[row]:
-                file.seek(256 + width * row)
-                file.write(stored_label(label).ljust(width).encode())
+    for row, label in zip(rows, labels, strict=True):
+        if label != layout.labels[row]:
+            at = 256 + width * row
+            header[at : at + width] = stored_label(label).ljust(width).encode()
 
 
 def _write_brainvision(recording: Recording, folder: Path, may_keep: MayKeep | None) -> Path:
